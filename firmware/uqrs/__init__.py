@@ -1,0 +1,17 @@
+"""Fixed-point QRS detectors for MicroPython, CircuitPython and CPython."""
+
+from uqrs.detectors import DEFAULT, create
+from uqrs.detectors.base import Detector
+
+__version__ = "0.1.0"
+__all__ = ["Detector", "detector"]
+
+
+def detector(
+    name: str = DEFAULT, *, fs: float, counts_per_mv: float = 200, **parameters: "int | str"
+) -> Detector:
+    """Make a detector for samples taken `fs` times a second.
+
+    Raises ValueError, naming the valid choices, for an unknown name, rate or parameter.
+    """
+    return create(name, fs, counts_per_mv, parameters)

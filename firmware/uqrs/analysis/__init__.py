@@ -1,0 +1,1 @@
+"""What is measured about the beats and the signal, behind any detector."""

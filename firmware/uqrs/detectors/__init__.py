@@ -1,0 +1,92 @@
+"""The detectors by name. Each is imported only when asked for, to spare the board's heap."""
+
+from uqrs.detectors.base import Detector
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# A name's module, here and in the desktop reference, is the name with "_" for "-".
+NAMES = (
+    "fusion",
+    "box",
+    "polygon",
+    "dual-slope",
+    "slope-product",
+    "mobd",
+    "okada",
+    "pan-tompkins",
+    "gutierrez",
+    "vote",
+)
+DEFAULT = "box"
+
+LOWEST_RATE_HZ = 200
+HIGHEST_RATE_HZ = 360
+LOWEST_COUNTS_PER_MV = 4
+HIGHEST_COUNTS_PER_MV = 32767
+
+
+def load(name: str) -> "Any":
+    """The module of a detector: PARAMETERS, create() and perhaps EXTRA_RATES_HZ."""
+    if name not in NAMES:
+        raise ValueError(f"unknown detector '{name}'; choose from " + ", ".join(NAMES))
+    return __import__("uqrs.detectors." + name.replace("-", "_"), None, None, ("create",))
+
+
+def extra_rates_hz(name: str) -> "tuple[int, ...]":
+    """The rates that a detector takes besides 200 to 360 Hz."""
+    return getattr(load(name), "EXTRA_RATES_HZ", ())
+
+
+def check_rate(name: str, fs: float) -> int:
+    extra = extra_rates_hz(name)
+    if (LOWEST_RATE_HZ <= fs <= HIGHEST_RATE_HZ and fs == int(fs)) or fs in extra:
+        return int(fs)
+    others = "".join(f" or {rate}" for rate in extra)
+    raise ValueError(
+        f"{name} runs at whole rates of {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ}{others} Hz, not {fs}"
+    )
+
+
+def check_gain(counts_per_mv: float) -> int:
+    if not LOWEST_COUNTS_PER_MV <= counts_per_mv <= HIGHEST_COUNTS_PER_MV:
+        raise ValueError(
+            f"counts_per_mv must be {LOWEST_COUNTS_PER_MV} to {HIGHEST_COUNTS_PER_MV}, "
+            + f"not {counts_per_mv}"
+        )
+    return int(counts_per_mv + 0.5)
+
+
+def check_parameters(name: str, given: "dict[str, Any]") -> "dict[str, Any]":
+    """Every parameter of a detector: the given values, checked, over the defaults.
+
+    PARAMETERS maps a key to (default, lowest, highest) for a whole number, to (default, choices)
+    for a word, or to (default,) for text that the detector checks itself.
+    """
+    table = load(name).PARAMETERS
+    values = {key: table[key][0] for key in table}
+    for key, value in given.items():
+        if key not in table:
+            known = ", ".join(sorted(table)) or "none"
+            raise ValueError(f"{name} has no parameter '{key}'; it has {known}")
+        rule = table[key]
+        if len(rule) == 3:
+            valid = isinstance(value, int) and rule[1] <= value <= rule[2]
+            wanted = f"a whole number from {rule[1]} to {rule[2]}"
+        elif len(rule) == 2:
+            valid = value in rule[1]
+            wanted = "one of " + ", ".join(rule[1])
+        else:
+            valid = isinstance(value, str)
+            wanted = "text"
+        if not valid:
+            raise ValueError(f"{name}: {key} must be {wanted}, not {value}")
+        values[key] = value
+    return values
+
+
+def create(name: str, fs: float, counts_per_mv: float, parameters: "dict[str, Any]") -> Detector:
+    return load(name).create(
+        check_rate(name, fs), check_gain(counts_per_mv), **check_parameters(name, parameters)
+    )

@@ -1,0 +1,1 @@
+"""Find heartbeats, and prove that a board finds the same ones."""
