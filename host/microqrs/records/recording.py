@@ -1,12 +1,15 @@
 """One channel of ECG, wherever it came from."""
 
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 Millivolts = NDArray[np.float64]
+
+CHUNK_SAMPLES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,11 @@ class Annotations:
     times_s: NDArray[np.float64]
     symbols: NDArray[np.str_]  # WFDB beat codes, such as N and V
     flutter_s: tuple[tuple[float, float], ...] = ()  # episodes that scoring leaves out
+
+    def before(self, end_s: float) -> "Annotations":
+        kept = self.times_s < end_s
+        flutter = tuple((start, min(end, end_s)) for start, end in self.flutter_s if start < end_s)
+        return Annotations(self.times_s[kept], self.symbols[kept], flutter)
 
 
 @dataclass(frozen=True)
@@ -39,3 +47,20 @@ class Recording:
     def millivolts(self) -> Millivolts:
         """The whole signal at once."""
         return np.concatenate([np.empty(0), *self.chunks_mv()])
+
+    def first(self, seconds: float) -> "Recording":
+        """The start of the recording, with the annotations that fall in it."""
+        if seconds >= self.duration_s:
+            return self
+        count = max(1, math.ceil(seconds * self.fs_hz - 1e-6))
+
+        def chunks() -> Iterator[Millivolts]:
+            left = count
+            for chunk in self.chunks_mv():
+                yield chunk[:left]
+                left -= len(chunk)
+                if left <= 0:
+                    return
+
+        annotations = self.annotations and self.annotations.before(count / self.fs_hz)
+        return replace(self, sample_count=count, chunks_mv=chunks, annotations=annotations)

@@ -1,0 +1,176 @@
+"""From a recording to what a detector takes: 16-bit counts at a whole rate."""
+
+import logging
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microqrs.errors import InputError
+from microqrs.records.limits import check_rate
+from microqrs.records.recording import Millivolts, Recording
+from microqrs.records.resampling import Bridge, Resampler, resampled_count
+
+log = logging.getLogger(__name__)
+
+Counts = NDArray[np.int16]
+
+NATIVE_RATES_HZ = range(200, 361)
+DEFAULT_RATE_HZ = 250
+FULL_SCALE = 32767
+NO_SAMPLE = -32768
+FINE_COUNTS_PER_MV = 1000
+
+_COARSEST_COUNTS_PER_MV = 50
+_USABLE_GAINS = (20, 20_000)
+_ROOM_FOR_BEATS_MV = 10
+_FEW_COUNTS = 10
+_LEVEL_BLOCK = 256
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """Sample k lies at k / rate_hz of the recording's seconds. NO_SAMPLE marks a gap."""
+
+    rate_hz: int
+    counts_per_mv: int
+    sample_count: int
+    # Each call starts from the beginning, and yields pieces of bounded size, none of them empty.
+    chunks: Callable[[], Iterator[Counts]]
+
+    def counts(self) -> Counts:
+        """The whole signal at once."""
+        return np.concatenate([np.empty(0, np.int16), *self.chunks()])
+
+
+class Scale(NamedTuple):
+    """counts = mV * counts_per_mv + zero_counts"""
+
+    counts_per_mv: float
+    zero_counts: float
+
+
+class Conditioner:
+    """Bridges, resamples and rounds millivolts as they arrive."""
+
+    def __init__(self, fs_hz: float, rate_hz: int, scale: Scale) -> None:
+        self._bridge = Bridge(fs_hz)
+        self._resampler = Resampler(fs_hz, rate_hz) if fs_hz != rate_hz else None
+        self._scale = scale
+
+    def push(self, millivolts: Millivolts) -> Counts:
+        signal = self._bridge.push(millivolts)
+        return self._round(self._resampler.push(signal) if self._resampler else signal)
+
+    def finish(self) -> Counts:
+        signal = self._bridge.finish()
+        if self._resampler:
+            signal = np.concatenate([self._resampler.push(signal), self._resampler.finish()])
+        return self._round(signal)
+
+    def _round(self, millivolts: Millivolts) -> Counts:
+        with np.errstate(over="ignore"):
+            counts = np.rint(millivolts * self._scale.counts_per_mv + self._scale.zero_counts)
+        np.clip(counts, -FULL_SCALE, FULL_SCALE, out=counts)
+        counts[np.isnan(counts)] = NO_SAMPLE
+        return counts.astype(np.int16)
+
+
+def condition(
+    recording: Recording, rate_hz: int | None = None, extra_rates_hz: Collection[int] = ()
+) -> Conditioned:
+    """Prepare a recording for a detector that takes 200 to 360 Hz, and `extra_rates_hz`."""
+    check_rate(recording.fs_hz, recording.name)
+    rate = choose_rate(recording.fs_hz, rate_hz, extra_rates_hz)
+    scale = _choose_scale(recording, resampled=rate != recording.fs_hz)
+
+    def chunks() -> Iterator[Counts]:
+        conditioner = Conditioner(recording.fs_hz, rate, scale)
+        for millivolts in recording.chunks_mv():
+            if len(counts := conditioner.push(millivolts)):
+                yield counts
+        if len(counts := conditioner.finish()):
+            yield counts
+
+    sample_count = resampled_count(recording.sample_count, recording.fs_hz, rate)
+    return Conditioned(rate, round(scale.counts_per_mv), sample_count, chunks)
+
+
+def choose_rate(fs_hz: float, rate_hz: int | None, extra_rates_hz: Collection[int] = ()) -> int:
+    """The rate to run a detector at, for a signal at `fs_hz`."""
+    supported = {*NATIVE_RATES_HZ, *extra_rates_hz}
+    if rate_hz is None:
+        return int(fs_hz) if fs_hz in supported else DEFAULT_RATE_HZ
+    if rate_hz not in supported:
+        extras = "".join(f", or at {extra} Hz" for extra in extra_rates_hz)
+        raise InputError(
+            f"the detector cannot run at {rate_hz} Hz: it runs at whole rates from "
+            f"{NATIVE_RATES_HZ[0]} to {NATIVE_RATES_HZ[-1]} Hz{extras}"
+        )
+    return int(rate_hz)
+
+
+class _Extent(NamedTuple):
+    lowest_mv: float
+    highest_mv: float
+    # The range of the baseline, which a few wild samples do not widen.
+    lowest_level_mv: float
+    highest_level_mv: float
+
+
+def _measure(recording: Recording) -> _Extent | None:
+    lows, highs = [], []
+    for chunk in recording.chunks_mv():
+        present = chunk[np.isfinite(chunk)]
+        if len(present):
+            block = min(_LEVEL_BLOCK, len(present))
+            blocks = present[: len(present) // block * block].reshape(-1, block)
+            levels = np.partition(blocks, block // 2, axis=1)[:, block // 2]
+            lows.append((present.min(), levels.min()))
+            highs.append((present.max(), levels.max()))
+    if not lows:
+        return None
+    low, high = np.min(lows, axis=0).tolist(), np.max(highs, axis=0).tolist()
+    return _Extent(low[0], high[0], low[1], high[1])
+
+
+def _choose_scale(recording: Recording, resampled: bool) -> Scale:
+    extent = _measure(recording)
+    if extent is None:
+        log.warning("%s holds no signal: every sample is missing", recording.name)
+        return Scale(FINE_COUNTS_PER_MV, 0)
+    _warn_if_faint(recording, extent.highest_mv - extent.lowest_mv)
+
+    gain = recording.counts_per_mv
+    if gain and not resampled and _USABLE_GAINS[0] <= gain <= _USABLE_GAINS[1]:
+        ends = (round(mv * gain + recording.zero_counts) for mv in extent[:2])
+        if all(abs(end) <= FULL_SCALE for end in ends):
+            return Scale(gain, recording.zero_counts)
+
+    low_mv = max(extent.lowest_mv, extent.lowest_level_mv - _ROOM_FOR_BEATS_MV)
+    high_mv = min(extent.highest_mv, extent.highest_level_mv + _ROOM_FOR_BEATS_MV)
+    fitting = int(2 * FULL_SCALE / max(1.1 * (high_mv - low_mv), 1))  # a tenth for overshoot
+    if fitting < _COARSEST_COUNTS_PER_MV:
+        log.warning(
+            "%s ranges over %.4g mV, so part of it is clipped: check its units",
+            recording.name,
+            high_mv - low_mv,
+        )
+    gain = min(max(fitting, _COARSEST_COUNTS_PER_MV), FINE_COUNTS_PER_MV)
+    fits_as_it_is = 1.1 * max(-low_mv, high_mv) * gain <= FULL_SCALE
+    return Scale(gain, 0 if fits_as_it_is else -round((low_mv + high_mv) / 2 * gain))
+
+
+def _warn_if_faint(recording: Recording, span_mv: float) -> None:
+    span_counts = span_mv * min(recording.counts_per_mv or np.inf, FINE_COUNTS_PER_MV)
+    if not span_mv:
+        log.warning("%s is flat: check the channel and the electrodes", recording.name)
+    elif span_counts < _FEW_COUNTS:
+        log.warning(
+            "%s spans only %.0f counts (%.2g mV), so beats may be missed: check its gain and units",
+            recording.name,
+            span_counts,
+            span_mv,
+        )
