@@ -92,15 +92,20 @@ class Detector:
 
         The peaks count from the sample that would have come next, so all are negative.
         """
-        count = 0
+        ages: list[int] = []
         if self._started:
-            for held in range(samples_in(FLUSH_MS, self.fs)):
-                age = self.push(self._latest[0])
-                if age > held:
-                    peaks[count] = held - age
-                    count += 1
+            self.drain(self._latest[0], ages.append)
+        for index, age in enumerate(ages):
+            peaks[index] = -1 - age
+        return len(ages)
+
+    def drain(self, last_sample: int, report: "Callable[[int], None]") -> None:
+        """Hold the last sample, report each pending beat's age at that sample, and reset."""
+        for held in range(samples_in(FLUSH_MS, self.fs)):
+            age = self.push(last_sample)
+            if age > held:
+                report(age - held - 1)
         self.reset()
-        return count
 
     def reset(self) -> None:
         """Forget the signal so far, and learn afresh from the next sample."""

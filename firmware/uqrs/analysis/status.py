@@ -1,0 +1,161 @@
+"""Signal status, judged twice a second from the slopes and the beats. See docs/architecture.md."""
+
+from array import array
+
+from uqrs import protocol
+from uqrs.detectors.base import samples_in, zeros
+from uqrs.viper import const, micropython, ptr16, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from uqrs.analysis.rhythm import Rhythm
+    from uqrs.pipeline import Emit
+
+CELL_MS = const(500)
+SLOPE_MS = const(20)
+FLAT_UV = const(30)  # a cell with no greater slope is flat
+FLAT_CELLS = const(6)
+FLAT_CELLS_AT_START = const(3)
+BEATLESS_CELLS = const(8)
+BUSY_CELLS = const(4)
+BUSY_RATIO = const(5)  # busy: the steepest slope is less than this times the mean one
+STEADY_SHARE = const(8)  # steady: the latest RR is within 1/8 of the mean
+DOUBTFUL_PERCENT = const(50)
+DOUBT_BEATS = const(4)
+DOUBTFUL_FOR_NOISY = const(2)
+
+_RING_MASK = const(15)
+
+_LAG = const(0)
+_LEFT = const(1)  # samples to the end of the cell
+_HEAD = const(2)
+_SUM = const(3)
+_STEEPEST = const(4)
+_PRIMED = const(5)
+_SLOTS = const(6)
+
+
+@micropython.viper
+def _survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> int:
+    if state[_PRIMED] == 0:
+        state[_PRIMED] = 1
+        index = 0
+        while index <= _RING_MASK:
+            ring[index] = (samples[start] + 0x8000) & 0xFFFF
+            index += 1
+    if stop > start + state[_LEFT]:
+        stop = start + state[_LEFT]
+    lag = state[_LAG]
+    head = state[_HEAD]
+    total = state[_SUM]
+    steepest = state[_STEEPEST]
+    index = start
+    while index < stop:
+        value = (samples[index] + 0x8000) & 0xFFFF
+        if value == 0:  # NO_SAMPLE
+            break
+        head = (head + 1) & _RING_MASK
+        ring[head] = value
+        slope = value - ring[(head - lag) & _RING_MASK]
+        if slope < 0:
+            slope = 0 - slope
+        total += slope
+        if slope > steepest:
+            steepest = slope
+        index += 1
+    state[_LEFT] -= index - start
+    state[_HEAD] = head
+    state[_SUM] = total
+    state[_STEEPEST] = steepest
+    return index
+
+
+class SignalStatus:
+    def __init__(self, fs: int, counts_per_mv: int, rhythm: "Rhythm", emit: "Emit") -> None:
+        self.state = -1  # one of the protocol's, from the first sample on
+        self._rhythm = rhythm
+        self._emit = emit
+        self._cell_samples = samples_in(CELL_MS, fs)
+        self._flat_counts = FLAT_UV * counts_per_mv // 1000
+        self._slopes = zeros("i", _SLOTS)
+        self._slopes[_LAG] = samples_in(SLOPE_MS, fs)
+        self._ring = zeros("H", _RING_MASK + 1)
+        self._sums = zeros("i", BUSY_CELLS)
+        self._steepest = zeros("i", BUSY_CELLS)
+        self._event = zeros("i", protocol.STATUS_FIELDS)
+        self._forget()
+
+    def begin(self, position: int) -> None:
+        """A signal starts, or comes back after a gap."""
+        self._forget()
+        self.change(protocol.LEARNING, position)
+
+    def survey(self, samples: "array[int]", start: int, stop: int) -> int:
+        """Take samples up to a gap, the end of a cell or `stop`. Returns where that was."""
+        return _survey(self._slopes, self._ring, samples, start, stop)
+
+    def add_beat(self, confidence: int) -> None:
+        self._beatless_cells = 0
+        self._doubts = ((self._doubts << 1) & ((1 << DOUBT_BEATS) - 1)) | (
+            1 if confidence < DOUBTFUL_PERCENT else 0
+        )
+
+    def judge_if_due(self, position: int) -> None:
+        slopes = self._slopes
+        if slopes[_LEFT]:
+            return
+        self._cell = (self._cell + 1) % BUSY_CELLS
+        self._sums[self._cell] = slopes[_SUM]
+        self._steepest[self._cell] = slopes[_STEEPEST]
+        if slopes[_STEEPEST] > self._flat_counts:
+            self._flat_cells = 0
+        elif self._flat_cells < FLAT_CELLS:
+            self._flat_cells += 1
+        if self._beatless_cells <= BEATLESS_CELLS:
+            self._beatless_cells += 1
+        self._open_cell()
+
+        if self._flat_cells == FLAT_CELLS or self._beatless_cells > BEATLESS_CELLS:
+            self._rhythm.forget()
+            self.change(protocol.NO_SIGNAL, position)
+        elif not self._rhythm.rr_q8:
+            self.change(protocol.LEARNING, position)
+        else:
+            self.change(protocol.NOISY if self._is_noisy() else protocol.GOOD, position)
+
+    def change(self, state: int, position: int) -> None:
+        if state != self.state:
+            self.state = state
+            self._event[protocol.STATUS_POSITION] = position
+            self._event[protocol.STATUS_STATE] = state
+            self._emit(protocol.STATUS, self._event, protocol.STATUS_FIELDS)
+
+    def _is_noisy(self) -> bool:
+        doubtful = 0
+        doubts = self._doubts
+        while doubts:
+            doubtful += doubts & 1
+            doubts >>= 1
+        if doubtful >= DOUBTFUL_FOR_NOISY:
+            return True
+        # A fast heart is busy too, but its beats come steadily.
+        rhythm = self._rhythm
+        if abs(rhythm.rr_q8 - rhythm.mean_rr_q8) * STEADY_SHARE <= rhythm.mean_rr_q8:
+            return False
+        window = BUSY_CELLS * self._cell_samples
+        return max(self._steepest) * window < BUSY_RATIO * sum(self._sums)
+
+    def _open_cell(self) -> None:
+        self._slopes[_LEFT] = self._cell_samples
+        self._slopes[_SUM] = self._slopes[_STEEPEST] = 0
+
+    def _forget(self) -> None:
+        self._rhythm.forget()
+        self._open_cell()
+        self._slopes[_PRIMED] = 0
+        for cell in range(BUSY_CELLS):
+            self._sums[cell] = self._steepest[cell] = 0
+        self._cell: int = 0
+        self._flat_cells = FLAT_CELLS - FLAT_CELLS_AT_START
+        self._beatless_cells = 0
+        self._doubts: int = 0  # a bit for each recent beat

@@ -1,0 +1,1 @@
+"""How bytes reach the host. Links know nothing of ECG."""

@@ -1,0 +1,55 @@
+"""Byte streams to the host, behind one interface that never waits."""
+
+import select
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Protocol
+
+    class Port(Protocol):
+        def readinto(self, buffer: bytearray) -> int:
+            """Take the bytes that have arrived, and return how many: perhaps 0."""
+
+        def write(self, buffer: bytearray, start: int, stop: int) -> int:
+            """Send what can be sent of buffer[start:stop], and return how much that was."""
+
+
+class StreamPort:
+    """A MicroPython stream that does not block, such as a UART with timeout=0."""
+
+    def __init__(self, stream: "Any") -> None:
+        self._stream = stream
+
+    def readinto(self, buffer: bytearray) -> int:
+        return self._stream.readinto(buffer) or 0
+
+    def write(self, buffer: bytearray, start: int, stop: int) -> int:
+        return self._stream.write(buffer, start, stop - start) or 0
+
+
+class ConsolePort:
+    """MicroPython's console, which is USB on most boards. Ctrl-C still interrupts."""
+
+    def __init__(self) -> None:
+        self._input: Any = sys.stdin.buffer
+        self._output: Any = sys.stdout.buffer
+        self._poll: Any = select.poll()
+        self._poll.register(sys.stdin, select.POLLIN)
+        self._byte = bytearray(1)
+
+    def readinto(self, buffer: bytearray) -> int:
+        # A read waits until it has all that it asked for, and a poll vouches for one byte only.
+        count = 0
+        while count < len(buffer):
+            for _ in self._poll.ipoll(0):
+                self._input.readinto(self._byte)
+                buffer[count] = self._byte[0]
+                count += 1
+                break
+            else:
+                break
+        return count
+
+    def write(self, buffer: bytearray, start: int, stop: int) -> int:
+        return self._output.write(buffer, start, stop - start) or 0

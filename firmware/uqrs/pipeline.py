@@ -1,0 +1,96 @@
+"""From samples to events: gaps, the detector, and what is measured behind it."""
+
+from array import array
+
+from uqrs import detectors, protocol
+from uqrs.analysis.rhythm import Rhythm
+from uqrs.analysis.status import SignalStatus
+from uqrs.detectors.base import AGE, CONFIDENCE, FRACTION
+from uqrs.protocol import NO_SAMPLE, POSITION_MASK
+from uqrs.viper import micropython, ptr16
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    # Takes an event's kind, its fields and how many there are. The array is used again afterwards.
+    Emit = Callable[[int, array[int], int], None]
+
+
+@micropython.viper
+def _skip_gap(samples: ptr16, start: int, stop: int) -> int:
+    index = start
+    while index < stop and (samples[index] & 0xFFFF) == 0x8000:
+        index += 1
+    return index
+
+
+class Pipeline:
+    """Allocates nothing once made. The events do not depend on how samples are cut into blocks."""
+
+    def __init__(self, settings: "dict[str, Any]", emit: "Emit") -> None:
+        """`settings` is the body of a START: see docs/protocol.md."""
+        counts_per_mv = settings.get("counts_per_mv", 200)
+        self.detector = detectors.create(
+            settings.get("detector", detectors.DEFAULT),
+            settings.get("fs", 0),
+            counts_per_mv,
+            settings.get("set", {}),
+        )
+        self.position = 0  # the number of the next sample
+        self.rhythm = Rhythm()
+        self.status = SignalStatus(
+            self.detector.fs, detectors.check_gain(counts_per_mv), self.rhythm, emit
+        )
+        self._emit = emit
+        self._beat = array("i", [0] * protocol.BEAT_FIELDS)
+        self._latest = NO_SAMPLE
+        self._report_pending = self._pending  # binding a method allocates, so it is done once
+
+    def process(self, samples: "array[int]", start: int, stop: int) -> None:
+        """Take samples[start:stop] of an array("h")."""
+        detector = self.detector
+        status = self.status
+        while start < stop:
+            if samples[start] == NO_SAMPLE:
+                self.finish()
+                status.change(protocol.LEAD_OFF, self.position)
+                end = _skip_gap(samples, start, stop)
+            else:
+                if self._latest == NO_SAMPLE:
+                    status.begin(self.position)
+                end = status.survey(samples, start, stop)
+                decided = detector.kernel(detector.state, detector.ring, samples, start, end)
+                while decided < end:
+                    self._report(self.position + decided - start, detector.state[AGE])
+                    decided = detector.kernel(
+                        detector.state, detector.ring, samples, decided + 1, end
+                    )
+                self._latest = samples[end - 1]
+            self.position = (self.position + end - start) & POSITION_MASK
+            status.judge_if_due(self.position)
+            start = end
+
+    def finish(self) -> None:
+        """The signal has ended, for now or for good: report the beats still pending."""
+        if self._latest != NO_SAMPLE:
+            self.detector.drain(self._latest, self._report_pending)
+            self._latest = NO_SAMPLE
+
+    def _pending(self, age: int) -> None:
+        self._report(self.position - 1, age)
+
+    def _report(self, decided: int, age: int) -> None:
+        state = self.detector.state
+        peak = (decided - age) & POSITION_MASK
+        self.rhythm.add(peak, state[FRACTION])
+        self.status.add_beat(state[CONFIDENCE])
+        beat = self._beat
+        beat[protocol.BEAT_PEAK] = peak
+        beat[protocol.BEAT_AGE] = age
+        beat[protocol.BEAT_FRACTION] = state[FRACTION]
+        beat[protocol.BEAT_CONFIDENCE] = state[CONFIDENCE]
+        beat[protocol.BEAT_RR_Q8] = self.rhythm.rr_q8
+        beat[protocol.BEAT_MEAN_RR_Q8] = self.rhythm.mean_rr_q8
+        self._emit(protocol.BEAT, beat, protocol.BEAT_FIELDS)

@@ -1,0 +1,115 @@
+"""Writing beats: CSV, or WFDB annotations."""
+
+import math
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from microqrs.beats import Beats
+from microqrs.errors import InputError
+
+ANNOTATION_SUFFIXES = (".qrs", ".ann", ".atr", ".det", ".test", ".uqrs", ".wfdb")
+
+# Each column's decimal places; None for text.
+_COLUMNS = {
+    "time_s": 4,
+    "reported_s": 4,
+    "rr_ms": 1,
+    "onset_s": 4,
+    "offset_s": 4,
+    "confidence": 0,
+    "heart_rate_bpm": 1,
+    "status": None,
+}
+_NO_ANNOTATIONS = b"\0\0"
+
+
+def rows(beats: Beats) -> Iterator[dict[str, Any]]:
+    """A rounded row for each beat, with None for what is unknown."""
+    for values in zip(*(getattr(beats, name) for name in _COLUMNS), strict=True):
+        yield {
+            name: value if places is None else _rounded(value, places)
+            for (name, places), value in zip(_COLUMNS.items(), values, strict=True)
+        }
+
+
+def write_csv(beats: Beats, file: TextIO) -> None:
+    file.write(",".join(_COLUMNS) + "\n")
+    for row in rows(beats):
+        file.write(",".join(_cell(row[name], places) for name, places in _COLUMNS.items()) + "\n")
+
+
+def check_outputs(paths: Sequence[Path], inputs: Sequence[str]) -> None:
+    # Folded, since some file systems ignore case.
+    names = Counter(str(path).casefold() for path in paths)
+    for path in paths:
+        if names[str(path).casefold()] > 1:
+            raise InputError(f"two records would both be written to {path}; run them apart")
+        check_output(path, inputs)
+
+
+def check_output(path: Path, inputs: Iterable[str] = ()) -> None:
+    """Refuse, before any work is done, a name that cannot be written or that would cost a file."""
+    suffix = path.suffix.lower()
+    if suffix != ".csv" and suffix not in ANNOTATION_SUFFIXES:
+        raise InputError(
+            f"cannot tell a format from the name {path}; end it in .csv, "
+            f"or in {', '.join(ANNOTATION_SUFFIXES)} for WFDB annotations"
+        )
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if path.exists():
+        if any(Path(given).is_file() and path.samefile(given) for given in inputs):
+            raise InputError(f"{path} is an input; writing the beats there would destroy it")
+        if suffix == ".atr" and path.with_suffix(".hea").exists():
+            raise InputError(f"{path} holds a record's own annotations; write to .qrs instead")
+
+
+def write_beats(beats: Beats, path: Path, fs_hz: float) -> None:
+    """In the format that the extension names. `fs_hz` is the recording's, for annotations."""
+    check_output(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Written aside and moved into place, so that a failure leaves an older file whole.
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            scratch = Path(folder) / "beats.qrs"
+            if path.suffix.lower() == ".csv":
+                with scratch.open("w", encoding="ascii", newline="") as file:
+                    write_csv(beats, file)
+            else:
+                _write_annotations(beats, scratch, fs_hz)
+            scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+
+
+def _write_annotations(beats: Beats, path: Path, fs_hz: float) -> None:
+    if not len(beats):  # wfdb refuses to write none
+        path.write_bytes(_NO_ANNOTATIONS)
+        return
+    import wfdb
+
+    samples = np.rint(beats.time_s * fs_hz).astype(np.int64)
+    wfdb.wrann(
+        path.stem,
+        path.suffix[1:],
+        samples,
+        ["N"] * len(samples),
+        fs=fs_hz,
+        write_dir=os.fspath(path.parent),
+    )
+
+
+def _rounded(value: float, places: int) -> float | None:
+    return None if math.isnan(value) else round(float(value), places)
+
+
+def _cell(value: Any, places: int | None) -> str:
+    if value is None:
+        return ""
+    return value if places is None else f"{value:.{places}f}"

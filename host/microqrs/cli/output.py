@@ -1,0 +1,68 @@
+"""How commands show progress and results."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from microqrs.scoring.beats import Score
+
+Item = TypeVar("Item")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, if that is a terminal. Tell it the share done, from 0 to 1."""
+    if not sys.stderr.isatty():
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=1)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def gather(label: str, items: Iterable[Item], count: int) -> list[Item]:
+    """Collect `count` slow items under a progress bar."""
+    gathered = []
+    with progress_bar(label) as progress:
+        for item in items:
+            gathered.append(item)
+            progress(len(gathered) / count)
+    return gathered
+
+
+def print_json(result: object) -> None:
+    click.echo(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """The first column to the left and the rest to the right, never cut to the terminal's width."""
+    lines = [list(header), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for first, *rest in lines:
+        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
+        click.echo("  ".join([first.ljust(widths[0]), *cells]))
+
+
+def score_fields(score: "Score | None") -> dict[str, Any]:
+    """A score as JSON gives it: counts, and percentages or null."""
+    names = {"tp": "true", "fn": "missed", "fp": "false", "se": "se", "ppv": "ppv", "f1": "f1"}
+    return {key: score and getattr(score, name) for key, name in names.items()}
+
+
+def percent(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.2f}%"
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.2f}" if isinstance(value, float) else str(value)

@@ -1,0 +1,94 @@
+"""`microqrs replay`."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from microqrs.cli import options, output
+
+if TYPE_CHECKING:
+    from microqrs.runs import Run
+    from microqrs.scoring.databases import RecordScore
+    from microqrs.settings import Settings
+    from microqrs.targets import Target
+
+
+@click.command()
+@click.argument("record")
+@options.target_options(default="unix")
+@options.detector_options
+@options.record_options
+@options.scoring_options
+@options.out_option
+@options.json_option
+def replay(
+    record: str,
+    target: "Target",
+    settings: "Settings",
+    channel: str | None,
+    fs_hz: float | None,
+    seconds: float | None,
+    rate_hz: int | None,
+    tolerance_ms: float,
+    skip_s: float,
+    out: Path | None,
+    as_json: bool,
+) -> int:
+    """Play a record into a board and check its beats.
+
+    They are compared with the desktop reference's, and scored against the record's annotations.
+    RECORD is a file, DATABASE/NAME such as mitdb/100, or demo.
+    """
+    from microqrs import beat_files, runs
+    from microqrs.scoring.databases import Trial
+
+    if out:
+        beat_files.check_output(out, [record])
+    trial = Trial(settings, target, channel, fs_hz, rate_hz, seconds, tolerance_ms / 1000, skip_s)
+    recording = trial.open(record)
+    with output.progress_bar(record) as progress:
+        run = runs.replay(recording, target, settings, rate_hz, progress)
+    result = trial.score_run(record, run)
+    (_print_json if as_json else _print_text)(run, result)
+    if out:
+        beat_files.write_beats(run.beats, out, recording.fs_hz)
+    return 1 if run.mismatches else 0
+
+
+def _print_json(run: "Run", result: "RecordScore") -> None:
+    output.print_json(
+        {
+            "record": result.record,
+            "synthetic": run.recording.synthetic,
+            "channel": run.recording.channel,
+            "duration_s": run.recording.duration_s,
+            "rate_hz": run.signal.rate_hz,
+            "detector": run.settings.detector,
+            **(dataclasses.asdict(run.identity) if run.identity else {}),
+            "beats": result.beats,
+            "mismatches": result.mismatches,
+            "first_mismatch": result.first_mismatch,
+            **output.score_fields(result.score),
+        }
+    )
+
+
+def _print_text(run: "Run", result: "RecordScore") -> None:
+    recording, board, score = run.recording, run.identity, result.score
+    what = "a synthetic ECG" if recording.synthetic else f"channel {recording.channel}"
+    click.echo(f"record    {result.record}: {what}, {recording.duration_s:.0f} s")
+    if board:
+        click.echo(f"board     {board.board}, {board.runtime}, {board.emitter}")
+    click.echo(f"detector  {run.settings.detector} at {run.signal.rate_hz} Hz")
+    click.echo(f"result    {result.beats} beats, {result.mismatches} mismatches with the reference")
+    if score is None:
+        click.echo("accuracy  unknown: the record has no beat annotations")
+    else:
+        se, ppv, f1 = map(output.percent, (score.se, score.ppv, score.f1))
+        click.echo(
+            f"accuracy  Se {se}, PPV {ppv}, F1 {f1} ({score.missed} missed, {score.false} false)"
+        )
+    if result.first_mismatch:
+        click.echo(f"first mismatch: {result.first_mismatch}")
