@@ -1,0 +1,97 @@
+"""Finding the firmware's viper functions, and putting stand-ins in their place."""
+
+import ast
+import importlib
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import uqrs
+
+SOURCE = Path(uqrs.__file__).parent
+NATIVE_DECORATORS = ("micropython.viper", "micropython.asm_thumb")
+SMALL_INT = 1 << 30
+
+
+def module_name(path):
+    return ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts)
+
+
+def native_definitions(path, decorators=NATIVE_DECORATORS):
+    """The functions of a file that become machine code, in the order of their definition."""
+    found = [
+        node
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.FunctionDef)
+        and any(ast.unparse(decorator) in decorators for decorator in node.decorator_list)
+    ]
+    return sorted(found, key=lambda node: node.lineno)
+
+
+def kernel_files():
+    """The files whose viper functions CPython can import."""
+    paths = [*SOURCE.glob("detectors/*.py"), *SOURCE.glob("analysis/*.py")]
+    paths += [SOURCE / name for name in ("pipeline.py", "trigger.py", "links/framing.py")]
+    return [
+        path
+        for path in sorted(paths)
+        if path.exists() and not path.stem.endswith("_thumb") and native_definitions(path)
+    ]
+
+
+@contextmanager
+def replaced_kernels(stand_ins):
+    """`stand_ins(path, module)` gives a file's replacements by name, for every importer of them."""
+    replacements = {}
+    for path in kernel_files():
+        module = importlib.import_module(module_name(path))
+        for name, stand_in in stand_ins(path, module).items():
+            replacements[id(getattr(module, name))] = stand_in
+    originals = [
+        (module, name, value)
+        for key, module in list(sys.modules.items())
+        if key.startswith("uqrs.")
+        for name, value in vars(module).items()
+        if id(value) in replacements
+    ]
+    for module, name, value in originals:
+        setattr(module, name, replacements[id(value)])
+    try:
+        yield
+    finally:
+        for module, name, value in originals:
+            setattr(module, name, value)
+
+
+def range_checked():
+    """Within this, a kernel raises OverflowError at any intermediate outside ±2^30."""
+    return replaced_kernels(_checked_functions)
+
+
+def _in_range(value, where):
+    if isinstance(value, int) and not -SMALL_INT <= value < SMALL_INT:
+        raise OverflowError(f"{value} at {where}")
+    return value
+
+
+class _CheckArithmetic(ast.NodeTransformer):
+    def __init__(self, file_name):
+        self._file_name = file_name
+
+    def visit_BinOp(self, node):
+        self.generic_visit(node)
+        where = ast.Constant(f"{self._file_name}:{getattr(node, 'lineno', '?')}")
+        return ast.Call(ast.Name("_in_range", ast.Load()), [node, where], [])
+
+    def visit_AugAssign(self, node):
+        current = ast.parse(ast.unparse(node.target), mode="eval").body
+        result = ast.copy_location(ast.BinOp(current, node.op, node.value), node)
+        return ast.Assign([node.target], self.visit(result), lineno=node.lineno)
+
+
+def _checked_functions(path, module):
+    definitions = [_CheckArithmetic(path.name).visit(node) for node in native_definitions(path)]
+    functions = {}
+    module._in_range = _in_range
+    exec(ast.unparse(ast.Module(definitions, [])), vars(module), functions)
+    return functions

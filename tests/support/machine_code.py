@@ -1,0 +1,251 @@
+"""Running the shipped 32-bit machine code under unicorn, called from the firmware on CPython.
+
+    with machine_code("armv6m") as cpu:
+        detector = uqrs.detector("box", fs=360)   # its kernel is now the .mpy's code
+
+Each buffer ends at an unmapped page, so a kernel that runs past one fails.
+"""
+
+import importlib
+import struct
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import unicorn
+from unicorn import arm_const, riscv_const
+
+from microqrs import build
+from support.kernels import SMALL_INT, SOURCE, module_name, native_definitions, replaced_kernels
+from support.mpy_files import FUNCTION_TABLE, read_mpy
+
+ARCHITECTURES = ("armv6m", "rv32imc")
+
+_PAGE = 0x1000
+_TRAPS, _STACK_TOP, _HEAP = 0x1000, 0x20000, 0x100000
+_WORD = 0xFFFFFFFF
+
+# Places in MicroPython's mp_fun_table.
+_HELPERS = {
+    3: "_from_object",
+    4: "_to_object",
+    5: "_swap_globals",
+    7: "_load_global",
+    9: "_load_attribute",
+    15: "_subscript",
+    27: "_call_function",
+    46: "_floor_divide",
+    47: "_modulo",
+}
+_RETURN = 63
+_OBJECT, _BOOL, _INT, _UINT = range(4)  # viper's types; the rest are pointers
+
+
+class _Processor(NamedTuple):
+    arch: int
+    mode: int
+    arguments: tuple
+    stack: int
+    link: int
+    thumb_bit: int
+
+
+_PROCESSORS = {
+    "armv6m": _Processor(
+        unicorn.UC_ARCH_ARM,
+        unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS,
+        tuple(getattr(arm_const, f"UC_ARM_REG_R{n}") for n in range(4)),
+        arm_const.UC_ARM_REG_SP,
+        arm_const.UC_ARM_REG_LR,
+        1,
+    ),
+    "rv32imc": _Processor(
+        unicorn.UC_ARCH_RISCV,
+        unicorn.UC_MODE_RISCV32,
+        tuple(getattr(riscv_const, f"UC_RISCV_REG_A{n}") for n in range(4)),
+        riscv_const.UC_RISCV_REG_SP,
+        riscv_const.UC_RISCV_REG_RA,
+        0,
+    ),
+}
+
+
+@contextmanager
+def machine_code(architecture, count_instructions=False):
+    cpu = Cpu(architecture, count_instructions)
+    with replaced_kernels(lambda path, module: cpu.load(path)):
+        yield cpu
+
+
+def _signed(word):
+    return (word ^ 0x80000000) - 0x80000000
+
+
+class Function(NamedTuple):
+    cpu: "Cpu"
+    address: int
+    descriptor: int  # the function object that viper code is handed; 0 for assembly
+    module: str
+
+    def __call__(self, *arguments):
+        return self.cpu.call(self, arguments)
+
+
+class Cpu:
+    def __init__(self, architecture, count_instructions=False):
+        self.instructions = 0  # of the firmware's own code, without the runtime's helpers
+        self._built = build.build(architecture)
+        self._is = _PROCESSORS[architecture]
+        self._uc = unicorn.Uc(self._is.arch, self._is.mode)
+        self._uc.mem_map(_TRAPS, _STACK_TOP - _TRAPS)
+        self._uc.mem_write(_TRAPS, (b"\xfe\xe7" if self._is.thumb_bit else b"\x01\xa0") * 128)
+        self._uc.hook_add(unicorn.UC_HOOK_CODE, self._on_trap, begin=_TRAPS, end=_TRAPS + 255)
+        if count_instructions:
+            self._block_lengths = {}
+            self._uc.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block, begin=_HEAP, end=_WORD)
+        self._free = _HEAP
+        self._objects, self._handles, self._names = [], {}, []
+        self._places, self._borrowed, self._callers = {}, {}, []
+        helpers = [_TRAPS + 4 * index | self._is.thumb_bit for index in range(3, _RETURN)]
+        self._table = self._place_words([*map(self._handle, (None, False, True)), *helpers])
+
+    def load(self, path):
+        """The machine code of a firmware file's functions, by name. Assembly too."""
+        compiled = read_mpy(self._built / "uqrs" / path.relative_to(SOURCE).with_suffix(".mpy"))
+        numbers = range(len(self._names), len(self._names) + len(compiled.names))
+        self._names += compiled.names
+        names = self._place(struct.pack(f"<{len(numbers)}H", *numbers))
+        constants = self._place_words(
+            [self._table if c is FUNCTION_TABLE else self._handle(c) for c in compiled.constants]
+        )
+        descriptor = self._place_words([0, self._place_words([0, 0, names, constants]), 0, 0])
+        return {
+            node.name: Function(
+                self,
+                self._place(native.code + bytes(-len(native.code) % 4 + 4)),
+                0 if native.is_assembly else descriptor,
+                module_name(path),
+            )
+            for node, native in zip(native_definitions(path), compiled.functions, strict=True)
+        }
+
+    def call(self, function, arguments):
+        result = self._run(function, [self._handle(argument) for argument in arguments], _STACK_TOP)
+        for buffer, address in self._borrowed.values():
+            view = memoryview(buffer).cast("B")
+            if not view.readonly:
+                view[:] = self._uc.mem_read(address, len(view))
+        self._borrowed.clear()
+        return self._object(result)
+
+    def _run(self, function, handles, stack):
+        uc, processor = self._uc, self._is
+        stack = (stack - 4 * len(handles) - 64) & ~15
+        if function.descriptor:
+            uc.mem_write(stack, struct.pack(f"<{len(handles)}I", *handles))
+            values = (function.descriptor, len(handles), 0, stack)
+        else:
+            values = [self._from_object(h, _INT if h & 1 else _UINT + 1) for h in handles]
+        for register, value in zip(processor.arguments, values, strict=False):
+            uc.reg_write(register, value & _WORD)
+        uc.reg_write(processor.stack, stack)
+        uc.reg_write(processor.link, _TRAPS + 4 * _RETURN | processor.thumb_bit)
+        self._callers.append(function)
+        resume = function.address | processor.thumb_bit
+        while True:
+            uc.emu_start(resume, 0)
+            values = [uc.reg_read(register) for register in processor.arguments[:3]]
+            if self._trap == _RETURN:
+                self._callers.pop()
+                return values[0] if function.descriptor else self._to_object(values[0], _INT)
+            assert self._trap in _HELPERS, f"a kernel called the runtime's helper {self._trap}"
+            resume = uc.reg_read(processor.link)
+            result = getattr(self, _HELPERS[self._trap])(*values)
+            uc.reg_write(processor.arguments[0], result & _WORD)
+
+    def _on_trap(self, uc, address, size, _):
+        self._trap = (address - _TRAPS) // 4
+        uc.emu_stop()
+
+    def _on_block(self, uc, address, size, _):
+        if (address, size) not in self._block_lengths:
+            halves = iter(struct.unpack(f"<{size // 2}H", uc.mem_read(address, size)))
+            count = 0
+            for half in halves:
+                count += 1
+                if half >= 0xE800 if self._is.thumb_bit else half & 3 == 3:
+                    next(halves)
+            self._block_lengths[address, size] = count
+        self.instructions += self._block_lengths[address, size]
+
+    # The runtime's helpers.
+
+    def _from_object(self, handle, kind, _=None):
+        value = self._object(handle)
+        if kind == _OBJECT:
+            return handle
+        if kind <= _UINT or isinstance(value, int):
+            return int(value)
+        if id(value) not in self._borrowed:
+            data = bytes(value)
+            if self._places.get(id(value), (0, -1))[1] != len(data):
+                self._places[id(value)] = (self._place(data), len(data))
+            self._uc.mem_write(self._places[id(value)][0], data)
+            self._borrowed[id(value)] = (value, self._places[id(value)][0])
+        return self._borrowed[id(value)][1]
+
+    def _to_object(self, word, kind, _=None):
+        if kind == _OBJECT:
+            return word
+        return self._handle(bool(word) if kind == _BOOL else _signed(word))
+
+    def _swap_globals(self, *_):
+        return 0  # "unchanged", which spares the code its exception handler
+
+    def _load_global(self, name, *_):
+        module = importlib.import_module(self._callers[-1].module)
+        return self._handle(getattr(module, self._names[name]))
+
+    def _load_attribute(self, handle, name, _):
+        return self._handle(getattr(self._object(handle), self._names[name]))
+
+    def _subscript(self, handle, index, _):
+        return self._handle(self._object(handle)[self._object(index)])
+
+    def _call_function(self, handle, count, address):
+        handles = struct.unpack(f"<{count}I", self._uc.mem_read(address, 4 * count))
+        function = self._object(handle)
+        assert isinstance(function, Function), f"a kernel called {function}, which is bytecode"
+        caller = self._uc.context_save()
+        result = self._run(function, handles, self._uc.reg_read(self._is.stack))
+        self._uc.context_restore(caller)
+        return result
+
+    def _floor_divide(self, dividend, divisor, _):
+        return _signed(dividend) // _signed(divisor)
+
+    def _modulo(self, dividend, divisor, _):
+        return _signed(dividend) % _signed(divisor)
+
+    # Objects are words as in MicroPython: a small integer is odd, and anything else is even.
+
+    def _handle(self, value):
+        if type(value) is int and -SMALL_INT <= value < SMALL_INT:
+            return (value << 1 | 1) & _WORD
+        if id(value) not in self._handles:
+            self._objects.append(value)
+            self._handles[id(value)] = 8 * len(self._objects)
+        return self._handles[id(value)]
+
+    def _object(self, handle):
+        return _signed(handle) >> 1 if handle & 1 else self._objects[handle // 8 - 1]
+
+    def _place(self, data):
+        size = -(-max(len(data), 1) // _PAGE) * _PAGE
+        self._uc.mem_map(self._free, size)
+        address = (self._free + size - len(data)) & ~3
+        self._uc.mem_write(address, data)
+        self._free += size + _PAGE
+        return address
+
+    def _place_words(self, words):
+        return self._place(struct.pack(f"<{len(words)}I", *words))
