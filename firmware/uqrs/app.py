@@ -12,6 +12,7 @@ from uqrs.viper import emitter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from uqrs.bench import Stopwatch
     from uqrs.links.framed import FramedLink
 
 
@@ -22,7 +23,7 @@ class Conversation:
         self.link = link
         self._board = board
         self._sequence = -1  # of the latest command; -1 until the host says hello
-        self._pipeline: Pipeline | None = None
+        self._pipeline: Pipeline | Stopwatch | None = None
         self._samples = array("h", bytes(protocol.MAX_BODY_BYTES))
         self._reply = array("i", (0,))
 
@@ -81,7 +82,13 @@ class Conversation:
     def _start(self) -> None:
         self._pipeline = None
         try:
-            self._pipeline = Pipeline(json.loads(self.link.body()), self.link.send)
+            settings = json.loads(self.link.body())
+            if "bench" in settings:
+                from uqrs.bench import Stopwatch
+
+                self._pipeline = Stopwatch(settings, self.link.send)
+            else:
+                self._pipeline = Pipeline(settings, self.link.send)
         except ValueError as error:
             self._fail(protocol.REFUSED, str(error))
         else:

@@ -26,6 +26,7 @@ ERROR = const(0x23)
 # Events.
 BEAT = const(0x30)
 STATUS = const(0x31)
+COST = const(0x50)
 
 # The fields of each message of whole numbers, in struct's codes. Where a message has more fields
 # than codes, the last code repeats.
@@ -34,6 +35,7 @@ LAYOUTS = {
     DONE: b"I",
     BEAT: b"IHbBII",
     STATUS: b"IB",
+    COST: b"I",
 }
 
 BEAT_PEAK = const(0)

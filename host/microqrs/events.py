@@ -19,9 +19,26 @@ class Status(NamedTuple):
     state: int  # an index into protocol.STATE_NAMES
 
 
-Event = Beat | Status
+class Cost(NamedTuple):
+    """The outcome of a timed session. A heap or a clock that the board cannot read is 0."""
 
-_TYPES: dict[int, type[Event]] = {protocol.BEAT: Beat, protocol.STATUS: Status}
+    sample: int  # how many were timed
+    beats: int
+    total_us: int
+    worst_block_us: int
+    worst_sample_us: int
+    state_bytes: int
+    heap_bytes: int
+    clock_khz: int
+
+
+Event = Beat | Status | Cost
+
+_TYPES: dict[int, type[Event]] = {
+    protocol.BEAT: Beat,
+    protocol.STATUS: Status,
+    protocol.COST: Cost,
+}
 
 
 class EventDecoder:

@@ -34,6 +34,9 @@ out_option = click.option(
     metavar="FILE",
     help="Write the beats: .csv, or WFDB annotations such as .qrs.",
 )
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="A detector's parameter."
+)
 rate_option = click.option(
     "--rate", "rate_hz", type=int, metavar="HZ", help="Resample, and run the detector at this rate."
 )
@@ -92,9 +95,7 @@ def detector_options(command: Command) -> Command:
     """Argument: settings."""
 
     @click.option("--detector", default=DEFAULT, metavar="NAME", help=f"{', '.join(NAMES)}.")
-    @click.option(
-        "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="A detector's parameter."
-    )
+    @set_option
     @functools.wraps(command)
     def with_settings(detector: str, assignments: tuple[str, ...], **arguments: Any) -> Any:
         from microqrs.settings import Settings

@@ -1,0 +1,139 @@
+"""Timing a detector, or the whole pipeline, by the board's own clock."""
+
+import gc
+import sys
+import time
+from array import array
+
+from uqrs import detectors, protocol
+from uqrs.pipeline import Pipeline
+from uqrs.viper import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from uqrs.pipeline import Emit
+
+BLOCK_SAMPLES = const(25)
+
+_WRAP_US = const(0x1FFFFFFF)
+
+
+def _monotonic_us() -> int:
+    return time.monotonic_ns() // 1000 & _WRAP_US
+
+
+_now_us = getattr(time, "ticks_us", _monotonic_us)
+
+
+def _heap_bytes() -> int:
+    gc.collect()
+    return getattr(gc, "mem_alloc", int)()  # CPython cannot say, so 0
+
+
+def _clock_khz() -> int:
+    for module, read in (
+        ("machine", lambda machine: machine.freq()),
+        ("microcontroller", lambda chip: chip.cpu.frequency),
+    ):
+        try:
+            return read(__import__(module)) // 1000
+        except (ImportError, AttributeError):
+            continue
+    return 0
+
+
+def _unload_detectors() -> None:
+    """So that the heap figure counts a detector's code as well as its state."""
+    for name in list(sys.modules):
+        if name.startswith("uqrs.detectors.") and name != "uqrs.detectors.base":
+            del sys.modules[name]
+            delattr(detectors, name.split(".")[-1])
+
+
+class Stopwatch:
+    """Stands where a Pipeline would, and ends the session with one COST event.
+
+    With "bench": "detector" it times `feed` on each block, and `push` on a second detector for the
+    worst single sample. With "pipeline" it times all that is done to a block short of sending.
+    """
+
+    def __init__(self, settings: "dict[str, Any]", emit: "Emit") -> None:
+        self.position = 0
+        self._emit = emit
+        self._whole = settings["bench"] == "pipeline"
+        self._block = array("h", [0] * BLOCK_SAMPLES)
+        self._peaks = array("i", [0] * BLOCK_SAMPLES)
+        self._filled = 0
+        self._samples = self._beats = 0
+        self._total_us = self._worst_block_us = self._worst_sample_us = 0
+        name = settings.get("detector", detectors.DEFAULT)
+        choice = (
+            settings.get("fs", 0),
+            settings.get("counts_per_mv", 200),
+            settings.get("set", {}),
+        )
+        _unload_detectors()
+        before = _heap_bytes()
+        if self._whole:
+            self._pipeline = Pipeline(settings, self._count_beat)
+            self._detector = self._pipeline.detector
+        else:
+            self._detector = detectors.create(name, *choice)
+        self._heap_bytes = max(0, _heap_bytes() - before)
+        self._pushed = detectors.create(name, *choice)
+
+    def process(self, samples: "array[int]", start: int, stop: int) -> None:
+        for index in range(start, stop):
+            self._block[self._filled] = samples[index]
+            self._filled += 1
+            if self._filled == BLOCK_SAMPLES:
+                self._filled = 0
+                self._time_block()
+        self.position = (self.position + stop - start) & protocol.POSITION_MASK
+
+    def finish(self) -> None:
+        cost = (
+            self._samples,
+            self._beats,
+            max(0, self._total_us),
+            self._worst_block_us,
+            self._worst_sample_us,
+            self._detector.state_bytes(),
+            self._heap_bytes,
+            _clock_khz(),
+        )
+        self._emit(protocol.COST, array("i", cost), len(cost))
+
+    def _time_block(self) -> None:
+        now_us, block, peaks, detector = _now_us, self._block, self._peaks, self._detector
+        # The clock is read twice first, to learn what reading it costs.
+        if self._whole:
+            pipeline = self._pipeline
+            first, second = now_us(), now_us()
+            pipeline.process(block, 0, BLOCK_SAMPLES)
+            last = now_us()
+        else:
+            first, second = now_us(), now_us()
+            count = detector.feed(block, peaks)
+            last = now_us()
+            self._beats += count
+            self._time_samples()
+        spent_us = ((last - second) & _WRAP_US) - ((second - first) & _WRAP_US)
+        self._samples += BLOCK_SAMPLES
+        self._total_us += spent_us
+        self._worst_block_us = max(self._worst_block_us, spent_us)
+
+    def _time_samples(self) -> None:
+        now_us, detector = _now_us, self._pushed
+        for sample in self._block:
+            first = now_us()
+            detector.push(sample)
+            spent_us = (now_us() - first) & _WRAP_US
+            if spent_us > self._worst_sample_us:
+                self._worst_sample_us = spent_us
+
+    def _count_beat(self, kind: int, fields: "array[int]", count: int) -> None:
+        if kind == protocol.BEAT:
+            self._beats += 1

@@ -1,0 +1,90 @@
+"""What the detectors cost on a target, by its own clock."""
+
+import ast
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from microqrs import build
+from microqrs.errors import InputError, LinkError
+from microqrs.events import Cost
+from microqrs.link.connection import Connection
+from microqrs.link.injection import Injection
+from microqrs.records.conditioning import Conditioned
+from microqrs.settings import Settings
+from uqrs.bench import BLOCK_SAMPLES
+
+# EP Limited's OSEA in C (gcc 12 -O2) on rp2040py, over mitdb/100 at 200 Hz.
+BASELINE_CYCLES = 658
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Times are of one sample. Cycles are None where the target does not know its clock."""
+
+    detector: str
+    beats: int
+    mean_us: float
+    worst_block_us: float  # in the slowest block
+    worst_push_us: float | None  # the slowest single call of push
+    clock_mhz: float | None
+    state_bytes: int
+    code_bytes: int  # the armv6m .mpy files
+    heap_bytes: int | None  # code and state together
+
+    def cycles(self, time_us: float | None) -> int | None:
+        return round(time_us * self.clock_mhz) if self.clock_mhz and time_us is not None else None
+
+
+def measure(
+    connection: Connection,
+    signal: Conditioned,
+    settings: Settings,
+    whole_pipeline: bool = False,
+    firmware: Path | None = None,
+) -> Measurement:
+    """Time `feed` in blocks of 25 samples, or all of the pipeline's work on such blocks."""
+    if signal.sample_count < BLOCK_SAMPLES:
+        raise InputError(f"timing needs at least {BLOCK_SAMPLES} samples")
+    body = settings.start_body(signal.rate_hz, signal.counts_per_mv)
+    injection = Injection(
+        connection, body | {"bench": "pipeline" if whole_pipeline else "detector"}
+    )
+    # One frame at a time, so that no interrupt for the next falls into the time of this one.
+    step = 2 * BLOCK_SAMPLES
+    frames = (c[at : at + step] for c in signal.chunks() for at in range(0, len(c), step))
+    cost = next((event for event in injection.play(frames) if isinstance(event, Cost)), None)
+    if cost is None:
+        raise LinkError(f"{connection.transport.name} did not report its timing")
+    return Measurement(
+        detector=settings.detector,
+        beats=cost.beats,
+        mean_us=cost.total_us / cost.sample,
+        worst_block_us=cost.worst_block_us / BLOCK_SAMPLES,
+        worst_push_us=None if whole_pipeline else cost.worst_sample_us,
+        clock_mhz=cost.clock_khz / 1000 or None,
+        state_bytes=cost.state_bytes,
+        code_bytes=code_bytes(settings.detector, firmware),
+        heap_bytes=cost.heap_bytes or None,
+    )
+
+
+def code_bytes(detector: str, firmware: Path | None = None) -> int:
+    """The size of a detector's armv6m files, without those that every detector shares."""
+    source = build.source_dir(firmware) / "detectors"
+    built = build.build("armv6m", firmware) / "uqrs" / "detectors"
+    modules = {detector.replace("-", "_")}
+    while more := set(_imported(source, modules)) - modules:
+        modules |= more
+    return sum((built / f"{module}.mpy").stat().st_size for module in modules)
+
+
+def _imported(source: Path, modules: Iterable[str]) -> Iterator[str]:
+    for module in modules:
+        for node in ast.walk(ast.parse((source / f"{module}.py").read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module:
+                for alias in node.names:
+                    parts = f"{node.module}.{alias.name}".split(".")
+                    in_package = parts[:2] == ["uqrs", "detectors"] and parts[2] != "base"
+                    if in_package and (source / f"{parts[2]}.py").is_file():
+                        yield parts[2]

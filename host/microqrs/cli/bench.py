@@ -1,0 +1,91 @@
+"""`microqrs bench`."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import click
+
+from microqrs.cli import options, output
+from uqrs.detectors import NAMES
+
+if TYPE_CHECKING:
+    from microqrs.bench import Measurement
+    from microqrs.targets import Target
+
+
+@click.command()
+@click.argument("record", default="demo")
+@options.target_options(default="unix")
+@click.option(
+    "--detector", "detectors", multiple=True, metavar="NAME", help="Repeat for several: all."
+)
+@options.set_option
+@options.record_options
+@click.option("--pipeline", is_flag=True, help="Time the status and the measurements too.")
+@options.json_option
+def bench(
+    record: str,
+    target: "Target",
+    detectors: tuple[str, ...],
+    assignments: tuple[str, ...],
+    channel: str | None,
+    fs_hz: float | None,
+    seconds: float | None,
+    rate_hz: int | None,
+    pipeline: bool,
+    as_json: bool,
+) -> None:
+    """Measure what the detectors cost on a target.
+
+    The board times them itself, in blocks of 25 samples, on the first minute of RECORD (demo) at
+    250 Hz unless --seconds or --rate say otherwise.
+    """
+    from microqrs.bench import measure
+    from microqrs.records import open_record
+    from microqrs.runs import prepare
+    from microqrs.settings import Settings
+
+    choices = [
+        Settings(name, options.parse_assignments(assignments)) for name in detectors or NAMES
+    ]
+    recording = open_record(record, channel, fs_hz, seconds or 60)
+    signals = [prepare(recording, settings, rate_hz or 250) for settings in choices]
+    with target.connect() as (connection, identity):
+        results = (
+            measure(connection, signal, settings, pipeline, target.firmware)
+            for signal, settings in zip(signals, choices, strict=True)
+        )
+        measurements = output.gather("bench", results, len(choices))
+
+    if as_json:
+        rows = [
+            dataclasses.asdict(each) | {"mean_cycles": each.cycles(each.mean_us)}
+            for each in measurements
+        ]
+        output.print_json({"target": target.name, **dataclasses.asdict(identity), "results": rows})
+    else:
+        click.echo(f"{target.name}: {identity.board}, {identity.runtime}, {identity.emitter}")
+        _print_table(measurements)
+
+
+def _print_table(measurements: "list[Measurement]") -> None:
+    from microqrs.bench import BASELINE_CYCLES
+
+    has_clock = measurements[0].clock_mhz is not None
+    unit = "cycles" if has_clock else "µs"
+    rows = []
+    for each in measurements:
+        times_us = (each.mean_us, each.worst_block_us, each.worst_push_us)
+        cycles = each.cycles(each.mean_us)
+        rows.append(
+            [
+                each.detector,
+                *(map(each.cycles, times_us) if has_clock else times_us),
+                cycles and cycles / BASELINE_CYCLES,
+                each.state_bytes,
+                each.code_bytes,
+                each.heap_bytes,
+            ]
+        )
+    header = ["detector", f"{unit}/sample", "worst block", "worst push", "× OSEA"]
+    output.print_table([*header, "state B", "code B", "heap B"], rows)
