@@ -28,6 +28,11 @@ def native_definitions(path, decorators=NATIVE_DECORATORS):
     return sorted(found, key=lambda node: node.lineno)
 
 
+def is_method(definition):
+    """Methods only call kernels, so they stay as they are on CPython."""
+    return [argument.arg for argument in definition.args.args[:1]] == ["self"]
+
+
 def kernel_files():
     """The files whose viper functions CPython can import."""
     paths = [*SOURCE.glob("detectors/*.py"), *SOURCE.glob("analysis/*.py")]
@@ -90,7 +95,8 @@ class _CheckArithmetic(ast.NodeTransformer):
 
 
 def _checked_functions(path, module):
-    definitions = [_CheckArithmetic(path.name).visit(node) for node in native_definitions(path)]
+    check = _CheckArithmetic(path.name)
+    definitions = [check.visit(node) for node in native_definitions(path) if not is_method(node)]
     functions = {}
     module._in_range = _in_range
     exec(ast.unparse(ast.Module(definitions, [])), vars(module), functions)

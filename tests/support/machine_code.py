@@ -15,7 +15,14 @@ import unicorn
 from unicorn import arm_const, riscv_const
 
 from microqrs import build
-from support.kernels import SMALL_INT, SOURCE, module_name, native_definitions, replaced_kernels
+from support.kernels import (
+    SMALL_INT,
+    SOURCE,
+    is_method,
+    module_name,
+    native_definitions,
+    replaced_kernels,
+)
 from support.mpy_files import FUNCTION_TABLE, read_mpy
 
 ARCHITECTURES = ("armv6m", "rv32imc")
@@ -126,6 +133,7 @@ class Cpu:
                 module_name(path),
             )
             for node, native in zip(native_definitions(path), compiled.functions, strict=True)
+            if not is_method(node)
         }
 
     def call(self, function, arguments):

@@ -2,11 +2,12 @@
 
 from array import array
 
-from uqrs.viper import const, micropython, ptr32
+from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
 # The first slots of every state array describe the latest beat.
 AGE = const(0)  # samples from the R peak to the decision
@@ -15,6 +16,9 @@ CONFIDENCE = const(2)  # percent
 
 CONFIDENCE_UNKNOWN = const(255)
 FLUSH_MS = const(450)
+
+_SAMPLE = const(0)
+_STARTED = const(1)
 
 
 def samples_in(duration_ms: int, fs: int) -> int:
@@ -51,40 +55,46 @@ class Detector:
         self.state = state
         self.ring = ring
         self._first_variable = first_variable
-        self._latest = array("h", (0,))
-        self._started = False
+        self._latest = array("h", (0, 0))
+        # One attribute lookup costs as much as a sample, so push and feed make only one.
+        self._parts: tuple[Any, ...] = (kernel, state, ring, self._latest, len)
         state[CONFIDENCE] = CONFIDENCE_UNKNOWN
 
+    @micropython.viper
     def push(self, sample: int) -> int:
         """Take one sample. Returns -1, or how many samples ago an R peak lay."""
-        if not -32768 <= sample <= 32767:
-            raise ValueError("a sample must fit a signed 16-bit integer; shift read_u16() right")
-        latest = self._latest
-        latest[0] = sample
-        self._started = True
-        if self.kernel(self.state, self.ring, latest, 0, 1):
+        kernel, state, ring, latest, _ = self._parts
+        if (sample + 0x8000) >> 16:
+            self._refuse("a sample must fit a signed 16-bit integer; shift read_u16() right")
+        words = ptr16(latest)
+        words[_SAMPLE] = sample
+        words[_STARTED] = 1
+        if int(kernel(state, ring, latest, 0, 1)):
             return -1
-        return self.state[AGE]
+        return int(state[AGE])
 
-    def feed(self, samples: "array[int]", peaks: "array[int]") -> int:
+    @micropython.viper
+    def feed(self, samples: object, peaks: object) -> int:
         """Take an array("h") and return how many R peaks were written to `peaks`, an array("i").
 
         They count from samples[0], so a peak in an earlier block is negative.
         """
-        stop = len(samples)
-        if not stop:
+        kernel, state, ring, latest, length = self._parts
+        stop = int(length(samples))
+        if stop == 0:
             return 0
-        self._latest[0] = samples[-1]
-        self._started = True
-        state = self.state
+        words = ptr16(latest)
+        words[_SAMPLE] = ((ptr16(samples)[stop - 1] + 0x8000) & 0xFFFF) - 0x8000
+        words[_STARTED] = 1
         count = 0
-        decided = self.kernel(state, self.ring, samples, 0, stop)
+        decided = int(kernel(state, ring, samples, 0, stop))
         while decided < stop:
-            if count == len(peaks):
-                raise ValueError("more beats than peaks has room for; give it 10 places a second")
-            peaks[count] = decided - state[AGE]
+            if count == int(length(peaks)):
+                self._refuse("more beats than peaks has room for; give it 10 places a second")
+            # Stored as an object, so that the runtime minds the array's type.
+            peaks[count] = decided - int(state[AGE])  # type: ignore[index]
             count += 1
-            decided = self.kernel(state, self.ring, samples, decided + 1, stop)
+            decided = int(kernel(state, ring, samples, decided + 1, stop))
         return count
 
     def flush(self, peaks: "array[int]") -> int:
@@ -93,8 +103,8 @@ class Detector:
         The peaks count from the sample that would have come next, so all are negative.
         """
         ages: list[int] = []
-        if self._started:
-            self.drain(self._latest[0], ages.append)
+        if self._latest[_STARTED]:
+            self.drain(self._latest[_SAMPLE], ages.append)
         for index, age in enumerate(ages):
             peaks[index] = -1 - age
         return len(ages)
@@ -109,8 +119,12 @@ class Detector:
 
     def reset(self) -> None:
         """Forget the signal so far, and learn afresh from the next sample."""
-        self._started = False
+        self._latest[_STARTED] = 0
         _clear(self.state, self._first_variable, len(self.state))
 
     def state_bytes(self) -> int:
         return 4 * len(self.state) + 2 * len(self.ring)
+
+    def _refuse(self, reason: str) -> None:
+        # Naming ValueError in viper code would cost every call an exception frame.
+        raise ValueError(reason)
