@@ -1,10 +1,38 @@
-"""Opening recordings."""
+"""Opening recordings. Public: open_record, list_database and Recording. See docs/files.md."""
 
+import importlib
+import logging
+import math
 import os
 from pathlib import Path
 
 from microqrs.errors import InputError
-from microqrs.records.recording import Recording
+from microqrs.records import physionet
+from microqrs.records.limits import check_rate
+from microqrs.records.recording import Recording, Request
+
+__all__ = ["Recording", "list_database", "open_record"]
+
+log = logging.getLogger(__name__)
+
+# Readers are imported when a file needs them, since their libraries are slow to load.
+_READER_BY_SIGNATURE = {
+    b"0       ": "edf_files",
+    b"\xffBIOSEMI": "edf_files",
+    b"\x93NUMPY": "numpy_files",
+    b"RIFF": "wav_files",
+    b"RF64": "wav_files",
+    b"fLaC": "wav_files",
+}
+_READER_BY_SUFFIX = {
+    ".edf": "edf_files",
+    ".bdf": "edf_files",
+    ".npy": "numpy_files",
+    ".npz": "numpy_files",
+    ".wav": "wav_files",
+}
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".gz")
+_SAME_RATE = 0.02
 
 
 def open_record(
@@ -13,27 +41,115 @@ def open_record(
     fs_hz: float | None = None,
     seconds: float | None = None,
 ) -> Recording:
-    if spec == "demo":
-        from microqrs.records.synthetic import demo
+    """Open `demo`, a file, a WFDB record with or without its extension, or DATABASE/NAME.
 
-        recording = demo()
-    else:
-        from microqrs.records import wfdb_files
-
-        root = Path(os.environ.get("MICROQRS_DATA", "."))
-        bases = (Path(spec), Path(spec).with_suffix(""), root / spec)
-        base = next((base for base in bases if Path(f"{base}.hea").is_file()), None)
-        if base is None:
-            raise InputError(f"there is no record {spec}")
-        recording = wfdb_files.read(base, channel)
-    return recording if seconds is None else recording.first(seconds)
+    `channel` is a name or an index from 0, `fs_hz` the rate of a file that does not give it, and
+    `seconds` how much of the start to take. Raises InputError if the record cannot be used.
+    """
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"--seconds must be above 0, not {seconds:g}")
+    if fs_hz is not None:
+        check_rate(fs_hz, "--fs")
+    request = Request(channel, fs_hz, None if seconds == math.inf else seconds)
+    try:
+        recording = _open(spec, request)
+    except OSError as error:
+        culprit = error.filename or spec
+        raise InputError(f"cannot use {culprit}: {error.strerror or error}") from error
+    if fs_hz is not None and abs(fs_hz / recording.fs_hz - 1) > _SAME_RATE:
+        log.warning("%s gives its own rate, %g Hz: --fs is ignored", spec, recording.fs_hz)
+    return recording.first(seconds)
 
 
 def list_database(name_or_folder: str | Path) -> list[str]:
-    for folder in (
-        Path(name_or_folder),
-        Path(os.environ.get("MICROQRS_DATA", ".")) / name_or_folder,
-    ):
-        if folder.is_dir():
-            return [f"{name_or_folder}/{path.stem}" for path in sorted(folder.glob("*.hea"))]
-    raise InputError(f"there is no database {name_or_folder}")
+    """What open_record takes for each record of a database, or of a folder of WFDB records.
+
+    A single record gives a list of itself.
+    """
+    name = os.fspath(name_or_folder)
+    places = _places(name.rstrip("/") or name)
+    if name == "demo" or any(_is_record(path) for path in places):
+        return [name]
+    try:
+        records = next(filter(None, (_records_in(path) for path in places if path.is_dir())), None)
+        if not records and any(path.is_dir() for path in places):
+            raise InputError(f"{name} holds no WFDB records: it has no RECORDS and no .hea file")
+        if not records and not physionet.is_database_name(name.rstrip("/")):
+            return [name]  # open_record will fetch it, or say what is wrong
+        records = records or _records_in(physionet.fetch_listing(name.rstrip("/")).parent)
+    except OSError as error:
+        raise InputError(f"cannot use {error.filename or name}: {error.strerror}") from error
+    return [(Path(name) / record).as_posix() for record in records]
+
+
+def _is_record(path: Path) -> bool:
+    return path.is_file() or Path(f"{path}.hea").is_file()
+
+
+def _open(spec: str | Path, request: Request) -> Recording:
+    if spec == "demo":
+        from microqrs.records.channels import find_channel
+        from microqrs.records.synthetic import demo
+
+        recording = demo()
+        find_channel([recording.channel], request.channel or 0, "demo")
+        return recording
+    reader, path = _locate(os.fspath(spec))
+    return importlib.import_module(f"{__name__}.{reader}").read(path, request)
+
+
+def _places(name: str) -> list[Path]:
+    if not name or "\0" in name:
+        return []
+    data = physionet.data_folder()
+    return [Path(os.path.expanduser(name)), *([data / name] if data else [])]  # noqa: PTH111
+
+
+def _locate(spec: str) -> tuple[str, Path]:
+    """The module that reads the record, and the path to give it."""
+    for path in _places(spec):
+        if Path(f"{path}.hea").is_file():
+            return "wfdb_files", path
+        if path.exists() and not path.is_dir():
+            reader = _reader_for(path)
+            return reader, path.with_suffix("") if reader == "wfdb_files" else path
+    if any(path.is_dir() for path in _places(spec)):
+        raise InputError(f"{spec} is a folder: name a record or a file in it")
+    name = spec.removesuffix(".hea").removesuffix(".dat").removesuffix(".atr")
+    if physionet.is_record_name(name) and not Path(name).parent.is_dir():
+        return "wfdb_files", physionet.fetch_record(name)
+    if Path(f"{physionet.cache_folder() / name}.hea").is_file():
+        return "wfdb_files", physionet.cache_folder() / name
+    if any(Path(f"{path}.dat").is_file() for path in _places(name)):
+        raise InputError(f"{name}.hea is missing: a WFDB record needs its header")
+    raise InputError(f"there is no file or record {spec!r}; give a path, DATABASE/NAME or demo")
+
+
+def _reader_for(path: Path) -> str:
+    suffix = path.suffix.lower()
+    if suffix in _READER_BY_SUFFIX:
+        return _READER_BY_SUFFIX[suffix]
+    if suffix in _TEXT_SUFFIXES or not path.is_file():  # a pipe can be read only once
+        return "text"
+    if path.with_suffix(".hea").is_file():
+        return "wfdb_files"
+    with path.open("rb") as file:
+        start = file.read(256)
+    for signature, reader in _READER_BY_SIGNATURE.items():
+        if start.startswith(signature) and (reader != "edf_files" or b"\n" not in start):
+            return reader
+    return "text"
+
+
+def _records_in(folder: Path) -> list[str]:
+    listing = folder / "RECORDS"
+    if listing.is_file():
+        return listing.read_text(encoding="utf-8-sig", errors="replace").split()
+    headers = sorted(folder.glob("[!.]*.hea"))
+    segments = set()
+    for header in headers:
+        lines = header.read_text(encoding="ascii", errors="ignore").splitlines()
+        fields = [line.split()[0] for line in lines if line.strip()[:1] not in ("", "#")]
+        if fields and "/" in fields[0]:  # NAME/COUNT opens a multi-segment header
+            segments.update(fields[1:])
+    return [header.stem for header in headers if header.stem not in segments]

@@ -12,19 +12,24 @@ from microqrs.errors import InputError
 from microqrs.records.limits import check_rate
 from microqrs.records.recording import Millivolts, Recording
 from microqrs.records.resampling import Bridge, Resampler, resampled_count
+from uqrs.detectors import (
+    HIGHEST_COUNTS_PER_MV,
+    HIGHEST_RATE_HZ,
+    LOWEST_COUNTS_PER_MV,
+    LOWEST_RATE_HZ,
+)
+from uqrs.protocol import NO_SAMPLE
 
 log = logging.getLogger(__name__)
 
 Counts = NDArray[np.int16]
 
-NATIVE_RATES_HZ = range(200, 361)
+NATIVE_RATES_HZ = range(LOWEST_RATE_HZ, HIGHEST_RATE_HZ + 1)
 DEFAULT_RATE_HZ = 250
 FULL_SCALE = 32767
-NO_SAMPLE = -32768
 FINE_COUNTS_PER_MV = 1000
 
 _COARSEST_COUNTS_PER_MV = 50
-_USABLE_GAINS = (20, 20_000)
 _ROOM_FOR_BEATS_MV = 10
 _FEW_COUNTS = 10
 _LEVEL_BLOCK = 256
@@ -144,7 +149,7 @@ def _choose_scale(recording: Recording, resampled: bool) -> Scale:
     _warn_if_faint(recording, extent.highest_mv - extent.lowest_mv)
 
     gain = recording.counts_per_mv
-    if gain and not resampled and _USABLE_GAINS[0] <= gain <= _USABLE_GAINS[1]:
+    if gain and not resampled and LOWEST_COUNTS_PER_MV <= gain <= HIGHEST_COUNTS_PER_MV:
         ends = (round(mv * gain + recording.zero_counts) for mv in extent[:2])
         if all(abs(end) <= FULL_SCALE for end in ends):
             return Scale(gain, recording.zero_counts)

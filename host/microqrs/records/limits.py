@@ -1,5 +1,7 @@
 """The rates and lengths that can be processed."""
 
+import math
+
 from microqrs.errors import InputError
 
 LOWEST_FS_HZ = 100
@@ -11,18 +13,41 @@ LONGEST_S = LONGEST_DAYS * 86_400
 _CLOCK_TOLERANCE = 0.02
 
 
+def is_supported(fs_hz: float) -> bool:
+    return LOWEST_FS_HZ * (1 - _CLOCK_TOLERANCE) <= fs_hz <= HIGHEST_FS_HZ * (1 + _CLOCK_TOLERANCE)
+
+
 def check_rate(fs_hz: float, source: str) -> None:
     """Refuse a rate that cannot be resampled. `source` is what has that rate."""
-    if not LOWEST_FS_HZ * (1 - _CLOCK_TOLERANCE) <= fs_hz <= HIGHEST_FS_HZ * (1 + _CLOCK_TOLERANCE):
+    if not is_supported(fs_hz):
         raise InputError(
             f"{source}: a sampling rate of {fs_hz:g} Hz is not supported; "
             f"rates from {LOWEST_FS_HZ} to {HIGHEST_FS_HZ} Hz are"
         )
 
 
-def check_duration(duration_s: float, source: str) -> None:
-    if duration_s > LONGEST_S:
+def check_duration(duration_s: float, source: str, margin: float = 1.0) -> None:
+    """Refuse what is too long. An estimate is given a `margin`, as a factor."""
+    if duration_s > LONGEST_S * margin:
         raise InputError(
             f"{source} spans {duration_s / 86_400:.4g} days, and the limit is {LONGEST_DAYS}: "
             "split it, or take its start with --seconds"
+        )
+
+
+def check_extent(fs_hz: float, sample_count: int, seconds: float | None, source: str) -> None:
+    """Refuse a signal, of which `seconds` are wanted, before any time goes into reading it."""
+    check_rate(fs_hz, source)
+    if not sample_count:
+        raise InputError(f"{source} holds no samples")
+    check_duration(min(sample_count / fs_hz, seconds or math.inf), source)
+
+
+def check_whole(present_s: float, stated_s: float, seconds: float | None, source: str) -> None:
+    """Refuse a file that ends before the part that is wanted."""
+    if present_s < min(stated_s, seconds or stated_s):
+        rescue = f", or read what is there with --seconds {int(present_s)}" if present_s > 1 else ""
+        raise InputError(
+            f"{source} is truncated: it holds {present_s:.1f} s of the {stated_s:.1f} s that its "
+            f"header states; copy it again{rescue}"
         )

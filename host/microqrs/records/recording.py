@@ -27,6 +27,15 @@ class Annotations:
 
 
 @dataclass(frozen=True)
+class Request:
+    """What the user said about a file. None leaves it to the file."""
+
+    channel: str | int | None = None
+    fs_hz: float | None = None
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
 class Recording:
     name: str
     channel: str
@@ -48,9 +57,9 @@ class Recording:
         """The whole signal at once."""
         return np.concatenate([np.empty(0), *self.chunks_mv()])
 
-    def first(self, seconds: float) -> "Recording":
+    def first(self, seconds: float | None) -> "Recording":
         """The start of the recording, with the annotations that fall in it."""
-        if seconds >= self.duration_s:
+        if seconds is None or seconds >= self.duration_s:
             return self
         count = max(1, math.ceil(seconds * self.fs_hz - 1e-6))
 
@@ -64,3 +73,9 @@ class Recording:
 
         annotations = self.annotations and self.annotations.before(count / self.fs_hz)
         return replace(self, sample_count=count, chunks_mv=chunks, annotations=annotations)
+
+
+def gap(sample_count: int) -> Iterator[Millivolts]:
+    """So many missing samples, in pieces of bounded size."""
+    for start in range(0, sample_count, CHUNK_SAMPLES):
+        yield np.full(min(CHUNK_SAMPLES, sample_count - start), np.nan)

@@ -1,0 +1,216 @@
+"""Recording a live signal as a WFDB record that is whole after every call.
+
+The wfdb package writes a record only in one go, so the few bytes are laid out here. docs/files.md
+describes them.
+"""
+
+import os
+import re
+import struct
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from microqrs.errors import InputError
+from microqrs.records.recording import CHUNK_SAMPLES
+from uqrs.protocol import NO_SAMPLE
+
+BEATS_EXTENSION = "qrs"
+GAPS_EXTENSION = "gap"
+
+_EXTENSIONS = ("hea", "dat", BEATS_EXTENSION, GAPS_EXTENSION)
+# Codes of the MIT annotation format.
+_NORMAL, _NOISE, _SKIP, _SUBTYPE, _TEXT = 1, 14, 59, 61, 63
+_UNREADABLE = 0xFF  # the subtype of a noise mark at which no signal can be read
+_LONGEST_INTERVAL = 1023
+_LONGEST_SKIP = 2**31 - 1
+_END = b"\0\0"
+
+
+def check_free(path: str | Path) -> Path:
+    """Refuse a name that is taken, or that WFDB cannot hold. Returns it without extension."""
+    base = Path(path)
+    base = base.with_suffix("") if base.suffix in (".hea", ".dat") else base
+    if not re.fullmatch(r"[A-Za-z0-9_-]+", base.name):
+        raise InputError(
+            f"cannot record to {str(path)!r}: a WFDB record's name has only letters, digits, "
+            "'_' and '-', and no extension"
+        )
+    # Another record's .atr would pass for the truth about this one.
+    for extension in (*_EXTENSIONS, "atr"):
+        if os.path.lexists(f"{base}.{extension}"):
+            raise InputError(f"{base}.{extension} exists already: record under another name")
+    return base
+
+
+class _File:
+    """A new file, written without buffering, so that a killed process takes nothing with it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._file = path.open("xb", buffering=0)
+
+    def write_at(self, offset: int, content: bytes) -> None:
+        self._file.seek(offset)
+        while content:
+            content = content[self._file.write(content) :]
+
+    def size(self) -> int:
+        return os.fstat(self._file.fileno()).st_size
+
+    def cut(self, size: int) -> None:
+        self._file.truncate(size)
+
+    def close(self) -> None:
+        with self._file:
+            os.fsync(self._file.fileno())
+
+
+class _Marks:
+    """An annotation file that always has its end mark."""
+
+    def __init__(self, file: _File) -> None:
+        self._file = file
+        self._size = 0
+        self._latest = 0
+        file.write_at(0, _END)
+
+    def add(self, sample: int, code: int, subtype: int = 0, text: str = "") -> None:
+        interval, entry = sample - self._latest, b""
+        while not 0 <= interval <= _LONGEST_INTERVAL:
+            skip = max(-_LONGEST_SKIP, min(interval, _LONGEST_SKIP))
+            entry += _word(_SKIP, 0) + struct.pack("<hH", skip >> 16, skip & 0xFFFF)
+            interval -= skip
+        entry += _word(code, interval)
+        if subtype:
+            entry += _word(_SUBTYPE, subtype)
+        if note := text.encode("ascii", "replace")[:255]:
+            entry += _word(_TEXT, len(note)) + note + b"\0" * (len(note) % 2)
+        try:
+            self._file.write_at(self._size, entry + _END)
+        except OSError:
+            self._file.cut(self._size + len(_END))
+            self._file.write_at(self._size, _END)
+            raise
+        self._size, self._latest = self._size + len(entry), sample
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << 10 | value)
+
+
+class RecordWriter:
+    """Writes NAME.hea and NAME.dat, beats to NAME.qrs and gaps to NAME.gap.
+
+    Raises InputError if the name is taken, or when the disk is full. What was written until then
+    stays readable. A recording that is closed without a sample is removed.
+    """
+
+    def __init__(
+        self, path: str | Path, rate_hz: int, counts_per_mv: float, zero_counts: int = 0
+    ) -> None:
+        self.path = check_free(path)
+        self.sample_count = 0
+        self._rate_hz, self._gain, self._zero = rate_hz, counts_per_mv, zero_counts
+        self._started = datetime.now()
+        self._first = self._checksum = 0
+        self._gap_reason: str | None = None  # while a gap lasts
+        self._files: list[_File] = []
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            for extension in _EXTENSIONS:
+                self._files.append(_File(Path(f"{self.path}.{extension}")))
+            self._header, self._signal = self._files[:2]
+            self._beats, self._gaps = map(_Marks, self._files[2:])
+            self._write_header()
+        except OSError as error:
+            self.close()
+            raise InputError(f"cannot record to {self.path}: {error.strerror}") from error
+
+    def add_samples(self, counts: ArrayLike) -> None:
+        """Append signed 16-bit counts, among which NO_SAMPLE says that a lead was off."""
+        samples = np.asarray(counts).ravel()
+        if not len(samples):
+            return
+        if samples.dtype.kind not in "iu" or samples.min() < NO_SAMPLE or samples.max() > 32767:
+            raise InputError("samples to record must be whole counts that fit 16 signed bits")
+        self._append(samples.astype("<i2"), "lead off")
+
+    def add_gap(self, sample_count: int, reason: str = "no signal") -> None:
+        """Append missing samples, so that what follows keeps its true time."""
+        for start in range(0, sample_count, CHUNK_SAMPLES):
+            length = min(CHUNK_SAMPLES, sample_count - start)
+            self._append(np.full(length, NO_SAMPLE, "<i2"), reason)
+
+    def add_beat(self, sample_index: int) -> None:
+        """Mark an R peak. The index counts from the start of the recording, gaps included."""
+        if sample_index < 0:  # decided on just after the recording began
+            return
+        try:
+            self._beats.add(int(sample_index), _NORMAL)
+        except OSError as error:
+            raise self._stopped(error) from error
+
+    def close(self) -> None:
+        files, self._files = self._files, []
+        for file in files:
+            with suppress(OSError):  # nothing is buffered, so there is nothing left to save
+                file.close()
+            if not self.sample_count:
+                file.path.unlink(missing_ok=True)
+
+    def __enter__(self) -> "RecordWriter":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _append(self, samples: np.ndarray, reason: str) -> None:
+        start = self.sample_count
+        try:
+            try:
+                self._signal.write_at(2 * start, samples.tobytes())
+            except OSError:
+                samples = samples[: self._signal.size() // 2 - start]  # keep what did fit
+                self._signal.cut(2 * (start + len(samples)))
+                raise
+            finally:
+                self._count(samples)
+            self._mark_gaps(start, samples == NO_SAMPLE, reason)
+        except OSError as error:
+            raise self._stopped(error) from error
+
+    def _mark_gaps(self, start: int, missing: np.ndarray, reason: str) -> None:
+        changes = np.diff(missing, prepend=self._gap_reason is not None)
+        changes[0] |= missing[0] and reason != self._gap_reason
+        for at in np.flatnonzero(changes).tolist():
+            self._gap_reason = reason if missing[at] else None
+            self._gaps.add(start + at, _NOISE, *((_UNREADABLE, reason) if missing[at] else ()))
+
+    def _count(self, samples: np.ndarray) -> None:
+        """The header follows the signal, so it never promises samples that are not there."""
+        if len(samples) and not self.sample_count:
+            self._first = int(samples[0])
+        self.sample_count += len(samples)
+        self._checksum = (self._checksum + int(samples.sum(dtype=np.int64))) & 0xFFFF
+        self._write_header()
+
+    def _write_header(self) -> None:
+        # Its length never changes, so one write replaces it, and needs no new room on the disk.
+        name, checksum = self.path.name, (self._checksum ^ 0x8000) - 0x8000
+        header = (
+            f"{name} 1 {self._rate_hz} {self.sample_count:<12} {self._started:%H:%M:%S %d/%m/%Y}\n"
+            f"{name}.dat 16 {self._gain:g}({self._zero})/mV 16 0 {self._first:<6} {checksum:<6} "
+            "0 ECG\n"
+            f"# Recorded by microqrs. The beats in {name}.{BEATS_EXTENSION} are a detector's.\n"
+        )
+        self._header.write_at(0, header.encode("ascii"))
+
+    def _stopped(self, error: OSError) -> InputError:
+        return InputError(
+            f"recording to {self.path} stopped ({error.strerror}); "
+            f"its first {self.sample_count / self._rate_hz:.1f} s are saved"
+        )
