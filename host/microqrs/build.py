@@ -14,7 +14,9 @@ from platformdirs import user_cache_path
 import uqrs
 from microqrs.errors import InputError
 
-PLAIN = "plain"
+SOURCE = "source"  # as written, for the board's own compiler
+PLAIN = "plain"  # for a runtime without viper
+MPY_FORMAT = (6, 3)  # what the pinned mpy-cross writes, and MicroPython reads from 1.23 on
 SOURCE_DIR = Path(uqrs.__file__).parent
 
 _THUMB_ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
@@ -35,22 +37,21 @@ def source_dir(firmware: Path | None) -> Path:
     raise InputError(f"{firmware} holds no uqrs firmware package")
 
 
-def build(form: str, firmware: Path | None = None, mpy_cross_version: str | None = None) -> Path:
-    """A folder that holds `uqrs`, as PLAIN source or as .mpy files for an mpy-cross architecture.
+def build(form: str, firmware: Path | None = None) -> Path:
+    """A folder that holds `uqrs`: as SOURCE, as PLAIN source, or as .mpy files for an architecture.
 
-    `mpy_cross_version` picks an older compiler, for a board that needs an older .mpy format.
     Builds are cached by their content.
     """
     source = source_dir(firmware)
-    modules = [
-        path.relative_to(source)
+    # Read once, so that a file saved during the build cannot end up under the wrong digest.
+    modules = {
+        f"uqrs/{path.relative_to(source).as_posix()}": path.read_bytes()
         for path in sorted(source.rglob("*.py"))
-        if form in _THUMB_ARCHITECTURES or not path.stem.endswith("_thumb")
-    ]
-    compiler = mpy_cross_version or metadata.version("mpy-cross")
-    digest = hashlib.sha256(Path(__file__).read_bytes() + compiler.encode())
-    for module in modules:
-        digest.update(module.as_posix().encode() + b"\0" + (source / module).read_bytes())
+        if form in (SOURCE, *_THUMB_ARCHITECTURES) or not path.stem.endswith("_thumb")
+    }
+    digest = hashlib.sha256(Path(__file__).read_bytes() + metadata.version("mpy-cross").encode())
+    for name, text in modules.items():
+        digest.update(name.encode() + b"\0" + text)
     built = cache_dir() / "builds" / f"{form}-{digest.hexdigest()[:16]}"
     if built.is_dir():
         return built
@@ -58,14 +59,13 @@ def build(form: str, firmware: Path | None = None, mpy_cross_version: str | None
     built.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(dir=built.parent))
     try:
-        for module in modules:
-            output = scratch / "uqrs" / module
+        for name, text in modules.items():
+            output = scratch / name
             output.parent.mkdir(parents=True, exist_ok=True)
-            if form == PLAIN:
-                text = (source / module).read_text(encoding="utf-8")
-                output.write_text(plain_python(text, module.as_posix()), encoding="utf-8")
-            else:
-                _compile(source, module, output.with_suffix(".mpy"), form, mpy_cross_version)
+            output.write_bytes(plain_python(text, name).encode() if form == PLAIN else text)
+            if form not in (SOURCE, PLAIN):
+                _compile(output, name, form)
+                output.unlink()
         scratch.rename(built)
     except OSError:
         if not built.is_dir():  # or else another process got there first
@@ -75,22 +75,28 @@ def build(form: str, firmware: Path | None = None, mpy_cross_version: str | None
     return built
 
 
-def _compile(source: Path, module: Path, output: Path, arch: str, version: str | None) -> None:
-    compiler = Path(mpy_cross.mpy_cross)
-    if version:
-        compiler = compiler.parent / "archive" / f"v{version}" / compiler.name
-    name = f"uqrs/{module.as_posix()}"
-    result = subprocess.run(
-        [compiler, f"-march={arch}", "-s", name, "-o", output, source / module],
-        capture_output=True,
-        text=True,
-    )
+def board_files(form: str, firmware: Path | None = None) -> dict[str, bytes]:
+    """A build's files, by their paths on a board."""
+    root = build(form, firmware)
+    return {
+        f"lib/{path.relative_to(root).as_posix()}": path.read_bytes()
+        for path in sorted(root.rglob("*"))
+        if path.suffix in (".py", ".mpy")
+    }
+
+
+def _compile(module: Path, name: str, architecture: str) -> None:
+    # Always this compiler, never one of the older ones that its package carries: from 1.23 to 1.28
+    # they miscompile viper, and it is the compiler's version that counts, not the board's.
+    command = [mpy_cross.mpy_cross, f"-march={architecture}", "-s", name, module]
+    result = subprocess.run(command, capture_output=True, text=True)
     if result.returncode:
         reason = " ".join(line.strip() for line in result.stderr.splitlines()[-2:])
-        raise InputError(f"{name} does not compile for {arch}: {reason}")
+        reason = reason.replace(str(module), name)
+        raise InputError(f"{name} does not compile for {architecture}: {reason}")
 
 
-def plain_python(source: str, name: str = "<firmware>") -> str:
+def plain_python(source: str | bytes, name: str = "<firmware>") -> str:
     """The same module without viper, and without what only people and type checkers read."""
     try:
         tree = ast.parse(source, name)
