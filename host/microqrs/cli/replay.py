@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import click
 
 from microqrs.cli import options, output
+from microqrs.cli.report import output_options
 
 if TYPE_CHECKING:
+    from microqrs.report.outputs import Outputs
     from microqrs.runs import Run
     from microqrs.scoring.databases import RecordScore
     from microqrs.settings import Settings
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("record")
+@output_options
 @options.target_options(default="unix")
 @options.detector_options
 @options.record_options
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 @options.json_option
 def replay(
     record: str,
+    outputs: "Outputs",
     target: "Target",
     settings: "Settings",
     channel: str | None,
@@ -50,11 +54,11 @@ def replay(
     recording = trial.open(record)
     with output.progress_bar(record) as progress:
         run = runs.replay(recording, target, settings, rate_hz, progress)
-    result = trial.score_run(record, run)
+    result = outputs.equip(trial).score_run(record, run)
     (_print_json if as_json else _print_text)(run, result)
     if out:
         beat_files.write_beats(run.beats, out, recording.fs_hz)
-    return 1 if run.mismatches else 0
+    return 0 if outputs.conclude(record, trial, [result]) else 1
 
 
 def _print_json(run: "Run", result: "RecordScore") -> None:

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from microqrs.cli import options, output
+from microqrs.cli.report import output_options
 
 if TYPE_CHECKING:
+    from microqrs.report.outputs import Outputs
     from microqrs.scoring.databases import RecordScore
     from microqrs.settings import Settings
     from microqrs.targets import Target
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("databases", metavar="DATABASE...", nargs=-1, required=True)
+@output_options
 @options.target_options(default=None)
 @options.detector_options
 @options.record_options
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 @options.json_option
 def score(
     databases: tuple[str, ...],
+    outputs: "Outputs",
     target: "Target | None",
     settings: "Settings",
     channel: str | None,
@@ -43,7 +47,8 @@ def score(
 
     trial = Trial(settings, target, channel, fs_hz, rate_hz, seconds, tolerance_ms / 1000, skip_s)
     records = list(dict.fromkeys(record for name in databases for record in list_database(name)))
-    scores = output.gather(" ".join(databases), score_records(records, trial, jobs), len(records))
+    title, trial = " ".join(databases), outputs.equip(trial, len(records))
+    scores = output.gather(title, score_records(records, trial, jobs), len(records))
 
     rows = [_row(each.record, [each]) for each in scores]
     total = _row("gross", scores)
@@ -59,7 +64,7 @@ def score(
         )
         for each in differing:
             click.echo(f"first mismatch in {each.record}: {each.first_mismatch}")
-    return 1 if differing else 0
+    return 0 if outputs.conclude(title, trial, scores) else 1
 
 
 _HEADINGS = {

@@ -1,0 +1,14 @@
+"""Text for people to read."""
+
+
+def printable(text: object) -> str:
+    """Without what would steer a terminal, reorder a line, or be illegal in XML or UTF-8."""
+    return "".join(character if character.isprintable() else "?" for character in str(text))
+
+
+def clock(time_s: float, places: int = 0) -> str:
+    """m:ss, or h:mm:ss from an hour on."""
+    whole, fraction = divmod(round(time_s * 10**places), 10**places)
+    hours, minutes, seconds = whole // 3600, whole // 60 % 60, whole % 60
+    text = f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+    return f"{text}.{fraction:0{places}}" if places else text

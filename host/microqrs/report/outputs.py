@@ -1,0 +1,105 @@
+"""What a user asked for beside the printed result: a page, a JUnit file, a floor on F1."""
+
+import logging
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from microqrs.errors import InputError, MicroqrsError
+from microqrs.report import junit
+from microqrs.report.checks import check_floor, check_record
+from microqrs.scoring.databases import RecordScore, Trial
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Raises InputError at once for what could not be written after the work is done."""
+
+    command: str  # names the JUnit suite
+    page: Path | None = None
+    junit: Path | None = None
+    min_f1: float | None = None  # percent
+
+    def __post_init__(self) -> None:
+        # No format that is read ends like this, so a slip cannot overwrite a recording.
+        _check_name(self.page, (".html", ".htm"))
+        _check_name(self.junit, (".xml",))
+        if self.min_f1 is not None and 0 < self.min_f1 <= 1:
+            raise InputError(
+                f"--min-f1 is a percentage: write {100 * self.min_f1:g}, not {self.min_f1:g}"
+            )
+
+    def equip(self, trial: Trial, record_count: int = 1) -> Trial:
+        """The trial, made to keep what a page shows if one is wanted."""
+        if not self.page:
+            return trial
+        from microqrs.report.digest import Budget, DigestingTrial
+
+        return DigestingTrial(**vars(trial), budget=Budget.for_each_of(record_count))
+
+    def conclude(self, title: str, trial: Trial, results: Sequence[RecordScore]) -> bool:
+        """Write the files, from the results of an equipped trial. Returns whether all passed."""
+        floor = None if self.min_f1 is None else check_floor(results, self.min_f1)
+        checks = [*map(check_record, results), *filter(None, [floor])]
+        if self.junit:
+            _write(self.junit, junit.results_xml(self._suite, checks, _properties(trial)))
+        if self.page:
+            from microqrs.report.digest import Digest
+            from microqrs.report.page import render
+
+            digests = [each for each in results if isinstance(each, Digest)]
+            _write(self.page, render(title, trial, digests, floor))
+        if floor and not floor.passed:
+            _log.warning("%s", floor.message)
+        return all(check.passed for check in checks)
+
+    @contextmanager
+    def noting_errors(self) -> Iterator[None]:
+        """Put a failed run in the JUnit file, or CI would show the run before it."""
+        try:
+            yield
+        except MicroqrsError as error:
+            if self.junit:
+                with suppress(InputError):  # the first error is the one to tell
+                    _write(self.junit, junit.error_xml(self._suite, str(error)))
+            raise
+
+    @property
+    def _suite(self) -> str:
+        return f"microqrs.{self.command}"
+
+
+def _properties(trial: Trial) -> dict[str, object]:
+    return {
+        "detector": trial.settings.detector,
+        **{f"set.{key}": value for key, value in trial.settings.parameters.items()},
+        "target": trial.target.name if trial.target else "reference",
+        "tolerance_ms": f"{1000 * trial.tolerance_s:g}",
+        "skip_s": f"{trial.skip_s:g}",
+    }
+
+
+def _check_name(path: Path | None, suffixes: tuple[str, ...]) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: its name must end in {suffixes[0]}")
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if blocker := next((each for each in path.parents if each.is_file()), None):
+        raise InputError(f"cannot write {path}: {blocker} is not a folder")
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            scratch = Path(folder) / "report"
+            scratch.write_bytes(text.encode())
+            scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
