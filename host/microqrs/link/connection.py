@@ -3,13 +3,12 @@
 import json
 import logging
 import random
-import re
 from collections import deque
 from dataclasses import dataclass
 
 from microqrs.errors import InputError, LinkError
 from microqrs.link.frames import Frame, FrameParser, encode
-from microqrs.link.transport import Transport
+from microqrs.link.transport import Transport, last_error
 from uqrs import protocol
 
 _wire_log = logging.getLogger("microqrs.wire")
@@ -128,9 +127,8 @@ class Connection:
         )
 
     def _last_words(self) -> str:
-        """The latest error that the board printed, if any."""
-        errors = re.findall(r"\w*(?:Error|Exception|Interrupt)\b[ -~]*", self._parser.stray_text)
-        return f" (it printed: {errors[-1][:120]})" if errors else ""
+        error = last_error(self._parser.stray_text)
+        return f" (it printed: {error})" if error else ""
 
 
 def _printable(text: str) -> str:

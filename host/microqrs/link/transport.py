@@ -1,5 +1,6 @@
 """A byte stream to a board."""
 
+import re
 import time
 from abc import ABC, abstractmethod
 
@@ -22,3 +23,9 @@ class Transport(ABC):
     def clock_s(self) -> float:
         """The clock that timeouts go by. An emulated board has its own."""
         return time.monotonic()
+
+
+def last_error(console_text: str) -> str | None:
+    """The last line of the latest traceback that a board printed, if any."""
+    errors = re.findall(r"\w*(?:Error|Exception|Interrupt)\b[ -}]*", console_text)
+    return errors[-1][:120] if errors else None

@@ -6,15 +6,15 @@ import queue
 import shutil
 import subprocess
 import sys
-import tempfile
 import threading
 from functools import cache
 from pathlib import Path
 
 from microqrs import build
 from microqrs.errors import LinkError
-from microqrs.link.transport import Transport
+from microqrs.link.transport import Transport, last_error
 
+_LAST_OUTPUT_BYTES = 512
 _MAIN = "import uqrs.desktop; uqrs.desktop.main()"
 _WHEEL_LAUNCHER = "import sys, micropython_run; sys.exit(micropython_run.run_main(sys.argv))"
 
@@ -58,13 +58,13 @@ class ProcessTransport(Transport):
         self._output, child_output = os.pipe()
         if not blocking_input:
             os.set_blocking(child_input, False)
-        self._complaints = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the transport)
+        self._last_output = b""
         # In its own session, Ctrl-C reaches the host alone, which then closes it.
         self._process = subprocess.Popen(
             command,
             stdin=child_input,
             stdout=child_output,
-            stderr=self._complaints,
+            stderr=subprocess.STDOUT,  # as on a board's console
             start_new_session=True,
         )
         os.close(child_input)
@@ -95,16 +95,15 @@ class ProcessTransport(Transport):
         self._reader.join()
         os.close(self._input)
         os.close(self._output)
-        self._complaints.close()
 
     def _read_to_end(self) -> None:
         while data := os.read(self._output, 4096):
+            self._last_output = (self._last_output + data)[-_LAST_OUTPUT_BYTES:]
             self._arrived.put(data)
         self._arrived.put(b"")
 
     def _ended(self) -> LinkError:
         status = self._process.wait()
-        self._complaints.seek(0)
-        lines = self._complaints.read().decode(errors="replace").strip().splitlines()
-        reason = lines[-1] if lines else f"exit status {status}"
+        self._reader.join()
+        reason = last_error(self._last_output.decode("ascii", "ignore")) or f"exit status {status}"
         return LinkError(f"the firmware on {self.name} ended: {reason}")
