@@ -12,15 +12,9 @@ import serial
 from microqrs import build
 from microqrs.link import connection
 from microqrs.targets import Target, process
-from microqrs.targets.images import local_image
 from support.commands import microqrs
+from support.needs import needs_image, needs_pty, needs_unix
 from uqrs.detectors import NAMES
-
-needs_unix = pytest.mark.skipif(not process.micropython_command(), reason="needs MicroPython")
-needs_image = pytest.mark.skipif(
-    not local_image(), reason="needs a MicroPython UF2 for the Pico in $MICROQRS_IMAGE"
-)
-needs_pty = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
 
 
 @needs_unix

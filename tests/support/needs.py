@@ -1,0 +1,14 @@
+"""Marks that skip a test where this machine lacks something, and say what."""
+
+import os
+
+import pytest
+
+from microqrs.targets import process
+from microqrs.targets.images import local_image
+
+needs_unix = pytest.mark.skipif(not process.micropython_command(), reason="needs MicroPython")
+needs_image = pytest.mark.skipif(
+    not local_image(), reason="needs a MicroPython UF2 for the Pico in $MICROQRS_IMAGE"
+)
+needs_pty = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")
