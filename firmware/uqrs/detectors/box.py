@@ -1,6 +1,8 @@
 """Box scoring (Hou et al. 2018): how far the phase portrait strays from its diagonal."""
 
 from uqrs.detectors.base import Detector, samples_in, zeros
+from uqrs.detectors.rhythm import FIRST_VARIABLE, REFRACTORY_MS, judge, new_state
+from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {
@@ -9,88 +11,134 @@ PARAMETERS = {
     "delay_ms": (20, 4, 40),
     "threshold_percent": (380, 100, 1000),
 }
-FULL_SCALE_MV = const(10)
-MEAN_MS = const(1500)
-HOLD_MS = const(200)
 
-_AGE = const(0)
-_SHIFT = const(3)
-_WINDOW = const(4)
-_DELAY = const(5)
-_GAIN = const(6)
-_MEAN_SHIFT = const(7)
-_HOLD = const(8)
-_STARTED = const(9)
-_HEAD = const(10)
-_SCORE = const(11)
-_TOTAL = const(12)
-_BEST = const(13)
-_BEST_AGE = const(14)
-_SEEN = const(15)
-_SLOTS = const(16)
-_MASK = const(127)
+FULL_SCALE_UV = const(10240)  # the width of the grid: that of the converter behind mitdb
+FLOOR_UV = const(80)  # the least mean distance from the diagonal over a beat's window
+MEAN_MS = const(1500)
+
+# As in rhythm.py.
+_NOISE = const(0)
+_WEAK = const(1)
+_STRONG = const(2)
+_BEAT = const(2)
+_RECOVERED_FIRST = const(4)
+_BEAT_SIZE = const(23)
+
+_MULTIPLIER = const(6)  # with _SHIFT, from counts to boxes
+_SHIFT = const(7)
+_FARTHEST = const(8)  # the distance of the grid's corners
+_WINDOW = const(9)
+_DELAY = const(10)
+_MEAN_STEP = const(11)  # the share of the mean that a sample replaces, in 1/65536
+_HOLD = const(12)
+_PERCENT = const(13)
+_REACH = const(14)
+
+_NOW = const(28)
+_OLDEST = const(29)  # the place of the distance that leaves the window next
+_SCORE = const(30)
+_TOTAL = const(31)  # eight times the sum of the scores, fading over MEAN_MS
+_BEST = const(32)
+_HELD = const(33)  # samples since the best score
+_LEVEL = const(34)  # eight times the recent beats' score
+_LEAN = const(35)
+_SLOTS = const(36)
+
+# The ring holds the ECG, then a window of distances.
+_ECG_MASK = const(127)
+_DISTANCES = const(128)
+
+
+@micropython.viper
+def _weigh(state: ptr32, ring: ptr16, now: int, held: int, score: int, mean_eighths: int) -> int:
+    """Grade a peak of the score that has stood for `held` samples, and return the verdict."""
+    window = state[_WINDOW]
+    age = held + ((window + state[_DELAY]) >> 1)
+    grade = _NOISE
+    # A signal on the line between two boxes scores up to 1 a sample, however small it is.
+    if score > window and score > window * (state[_FARTHEST] + 1) * FLOOR_UV // FULL_SCALE_UV:
+        threshold_eighths = (mean_eighths * (state[_PERCENT] >> 1)) // 50
+        if 40 * score > 3 * threshold_eighths:
+            grade = _WEAK
+            # At fast rates the beats themselves lift the mean, so likeness to them counts too.
+            if 8 * score > threshold_eighths or 32 * score > 3 * state[_LEVEL]:
+                grade = _STRONG
+            age -= int(locate(state, ring, _ECG_MASK, now - age, state[_REACH], _LEAN))
+    verdict = int(judge(state, now, age, grade, score, 0, score))
+    if verdict >= _BEAT:
+        state[_LEVEL] += state[_BEAT_SIZE] - (state[_LEVEL] >> 3)
+    return verdict
 
 
 @micropython.viper
 def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> int:
-    shift = state[_SHIFT]
-    window = state[_WINDOW]
-    delay = state[_DELAY]
+    ring_end = _DISTANCES + state[_WINDOW]
+    if state[_OLDEST] == 0:
+        if start == stop:
+            return stop
+        fill(ring, 0, _DISTANCES, (samples[start] + 0x8000) & 0xFFFF)
+        fill(ring, _DISTANCES, ring_end, 0)
+        state[_OLDEST] = _DISTANCES
+    now = state[_NOW]
+    oldest = state[_OLDEST]
+    score = state[_SCORE]
+    total = state[_TOTAL]
+    best = state[_BEST]
+    held = state[_HELD]
+
     index = start
     while index < stop:
+        now += 1
         sample = (samples[index] + 0x8000) & 0xFFFF
-        if state[_STARTED] == 0:
-            state[_STARTED] = 1
-            place = 0
-            while place <= _MASK:
-                ring[place] = sample
-                place += 1
-        if state[_SEEN] < _MASK:
-            state[_SEEN] += 1
-        head = (state[_HEAD] + 1) & _MASK
-        state[_HEAD] = head
-        ring[head] = sample
-        entering = (sample >> shift) - (ring[(head - delay) & _MASK] >> shift)
-        if entering < 0:
-            entering = 0 - entering
-        leaving = (ring[(head - window) & _MASK] >> shift) - (
-            ring[(head - window - delay) & _MASK] >> shift
-        )
-        if leaving < 0:
-            leaving = 0 - leaving
-        score = state[_SCORE] + entering - leaving
-        state[_SCORE] = score
-        if score > 0x3FFF:
-            score = 0x3FFF
-        total = state[_TOTAL]
-        total += (score << 4) - (total >> state[_MEAN_SHIFT])
-        state[_TOTAL] = total
-        state[_BEST_AGE] += 1
-        if score > state[_BEST]:
-            state[_BEST] = score
-            state[_BEST_AGE] = 0
-        elif state[_BEST_AGE] >= state[_HOLD]:
-            best = state[_BEST]
-            state[_BEST] = 0
-            state[_BEST_AGE] = 0
-            if best > window and (best << 8) > (total >> state[_MEAN_SHIFT]) * state[_GAIN]:
-                age = state[_HOLD] + ((window + delay) >> 1)
-                if age < state[_SEEN]:
-                    state[_AGE] = age
-                    return index
+        ring[now & _ECG_MASK] = sample
+        earlier = ring[(now - state[_DELAY]) & _ECG_MASK]
+        column = (sample * state[_MULTIPLIER]) >> state[_SHIFT]
+        distance = column - ((earlier * state[_MULTIPLIER]) >> state[_SHIFT])
+        if distance < 0:
+            distance = 0 - distance
+        if distance > state[_FARTHEST]:
+            distance = state[_FARTHEST]
+
+        score += distance - ring[oldest]
+        ring[oldest] = distance
+        oldest += 1
+        if oldest == ring_end:
+            oldest = _DISTANCES
+        mean_eighths = ((total >> 8) * state[_MEAN_STEP]) >> 8
+        total += (score << 3) - mean_eighths
+
+        held += 1
+        if score > best:
+            best = score
+            held = 0
+        elif held >= state[_HOLD]:
+            verdict = int(_weigh(state, ring, now, held, best, mean_eighths))
+            if verdict != _RECOVERED_FIRST:
+                best = 0
+                held = 0
+            if verdict >= _BEAT:
+                break
         index += 1
-    return stop
+
+    state[_NOW] = now & 0xFFFFFFF
+    state[_OLDEST] = oldest
+    state[_SCORE] = score
+    state[_TOTAL] = total
+    state[_BEST] = best
+    state[_HELD] = held
+    return index
 
 
 def create(
     fs: int, counts_per_mv: int, bits: int, window_ms: int, delay_ms: int, threshold_percent: int
 ) -> Detector:
-    state = zeros("i", _SLOTS)
-    while (1 << (state[_SHIFT] + bits)) < FULL_SCALE_MV * counts_per_mv * 3 // 4:
-        state[_SHIFT] += 1
+    state = new_state(fs, _SLOTS)
+    state[_MULTIPLIER], state[_SHIFT] = scaling(1 << bits, FULL_SCALE_UV * counts_per_mv // 1000)
+    state[_FARTHEST] = (1 << bits) - 1
     state[_WINDOW] = samples_in(window_ms, fs)
     state[_DELAY] = samples_in(delay_ms, fs)
-    state[_GAIN] = threshold_percent * 16 // 100
-    state[_MEAN_SHIFT] = 9 if fs > 256 else 8
-    state[_HOLD] = samples_in(HOLD_MS, fs)
-    return Detector(fs, _scan, state, zeros("H", _MASK + 1), _STARTED)
+    state[_MEAN_STEP] = 65536 // samples_in(MEAN_MS, fs)
+    state[_HOLD] = samples_in(REFRACTORY_MS, fs)
+    state[_PERCENT] = threshold_percent
+    state[_REACH] = samples_in(REACH_MS, fs)
+    return Detector(fs, _scan, state, zeros("H", _DISTANCES + state[_WINDOW]), FIRST_VARIABLE)

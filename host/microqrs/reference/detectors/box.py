@@ -1,54 +1,117 @@
-"""Box scoring (Hou et al. 2018)."""
+"""Box scoring (Hou et al. 2018): how far the phase portrait strays from its diagonal."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from microqrs.reference.detectors.base import Reference
-from uqrs.detectors.base import CONFIDENCE_UNKNOWN, samples_in
-from uqrs.detectors.box import FULL_SCALE_MV, HOLD_MS
+from microqrs.reference.detectors.features import (
+    Integers,
+    as_rows,
+    delayed,
+    locate,
+    moving_sum,
+    new_record,
+    scaled,
+)
+from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm
+from uqrs.detectors.base import samples_in
+from uqrs.detectors.box import FLOOR_UV, FULL_SCALE_UV, MEAN_MS
+from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, REFRACTORY_MS, STRONG, WEAK
+from uqrs.detectors.ring import REACH_MS
+
+_HISTORY_MS = 400
+
+
+class Settings(NamedTuple):
+    hold: int
+    lag: int  # from the R peak to the score's peak
+    reach: int
+    floor: int
+    mean_step: int  # the share of the mean that a sample replaces, in 1/65536
+    threshold_percent: int
+
+
+@njit(cache=True)
+def _grade(settings: Settings, score: int, mean_eighths: int, level_eighths: int) -> int:
+    """Search-back takes 3/5 of the threshold; 3/4 of the recent beats' score needs none."""
+    threshold_eighths = mean_eighths * (settings.threshold_percent // 2) // 50
+    if score <= settings.floor or 5 * 8 * score <= 3 * threshold_eighths:
+        return NOISE
+    if 8 * score > threshold_eighths or 4 * 8 * score > 3 * level_eighths:
+        return STRONG
+    return WEAK
 
 
 @njit(cache=True)
 def _decide(
-    scores: NDArray[np.int64], state: NDArray[np.int64], hold: int, shift: int, gain: int, low: int
-) -> NDArray[np.int64]:
-    total, best, age = state
-    decided = []
-    for now, score in enumerate(scores):
-        total += 16 * score - (total >> shift)
-        age += 1
-        if score > best:
-            best, age = score, 0
-        elif age >= hold:
-            if best > low and 256 * best > (total >> shift) * gain:
-                decided.append(now)
-            best, age = 0, 0
-    state[0], state[1], state[2] = total, best, age
-    return np.array(decided, np.int64)
+    ecg: Integers,
+    scores: Integers,
+    start: int,
+    origin: int,
+    settings: Settings,
+    state: np.void,
+    rhythm: np.void,
+) -> Integers:
+    beats = []
+    for index in range(start, len(ecg)):
+        now = origin + index
+        mean_eighths = state["total"] // 256 * settings.mean_step // 256
+        state["total"] += 8 * scores[index] - mean_eighths
+        if scores[index] > state["best"]:
+            state["best"], state["best_at"] = scores[index], now
+        if now - state["best_at"] < settings.hold:
+            continue
+
+        grade = _grade(settings, state["best"], mean_eighths, state["level_eighths"])
+        peak = state["best_at"] - settings.lag - origin
+        if grade != NOISE:
+            peak, state["lean"] = locate(ecg, peak, settings.reach, state["lean"])
+        candidate = Candidate(origin + peak, state["best"], 0, state["best"])
+        verdict = judge(rhythm, now, candidate, grade)
+        if verdict >= BEAT:
+            beats.extend([rhythm["beat_peak"], now])
+            state["level_eighths"] += rhythm["beat_size"] - state["level_eighths"] // 8
+        if verdict != RECOVERED_FIRST:
+            state["best"], state["best_at"] = 0, now
+    return np.array(beats, np.int64)
 
 
 class Box(Reference):
     def __init__(
-        self, fs: int, gain: int, bits: int, window_ms: int, delay_ms: int, threshold_percent: int
+        self,
+        rate_hz: int,
+        counts_per_mv: int,
+        bits: int,
+        window_ms: int,
+        delay_ms: int,
+        threshold_percent: int,
     ) -> None:
-        super().__init__(fs, 128)
-        self.shift = max(0, (FULL_SCALE_MV * gain * 3 // 4 - 1).bit_length() - bits)
-        self.window, self.delay = samples_in(window_ms, fs), samples_in(delay_ms, fs)
-        self.gain = threshold_percent * 16 // 100
-        self.state = np.zeros(3, np.int64)
+        super().__init__(rate_hz, samples_in(_HISTORY_MS, rate_hz))
+        self._boxes = 2**bits
+        self._full_scale = FULL_SCALE_UV * counts_per_mv // 1000
+        self._window = samples_in(window_ms, rate_hz)
+        self._delay = samples_in(delay_ms, rate_hz)
+        self._settings = Settings(
+            hold=samples_in(REFRACTORY_MS, rate_hz),
+            lag=(self._window + self._delay) // 2,
+            reach=samples_in(REACH_MS, rate_hz),
+            floor=max(self._window, self._window * self._boxes * FLOOR_UV // FULL_SCALE_UV),
+            mean_step=65536 // samples_in(MEAN_MS, rate_hz),
+            threshold_percent=threshold_percent,
+        )
+        self._state = new_record("total", "best", "best_at", "lean", "level_eighths")
+        self._state["best_at"] = -1
+        self._rhythm = new_rhythm(rate_hz)
 
-    def scan(self, window: NDArray[np.int64], origin: int) -> NDArray[np.int64]:
-        boxes = (window + 32768) >> self.shift
-        sums = np.cumsum(np.abs(boxes[self.delay :] - boxes[: -self.delay]))
-        scores = (sums[self.window :] - sums[: -self.window])[self.history - len(window) :]
-        hold = samples_in(HOLD_MS, self.rate_hz)
-        shift = 9 if self.rate_hz > 256 else 8
-        found = _decide(np.minimum(scores, 0x3FFF), self.state, hold, shift, self.gain, self.window)
-        decided = found + origin + self.history
-        peaks = decided - hold - (self.window + self.delay) // 2
-        rows = np.stack([peaks, decided, 0 * peaks, 0 * peaks + CONFIDENCE_UNKNOWN], axis=1)
-        return rows[peaks >= 0]
+    def scan(self, window: Integers, origin: int) -> Integers:
+        boxes = scaled(window + 32768, self._boxes, self._full_scale)
+        distances = np.minimum(np.abs(boxes - delayed(boxes, self._delay)), self._boxes - 1)
+        scores = moving_sum(distances, self._window)
+        return as_rows(
+            _decide(window, scores, self.history, origin, self._settings, self._state, self._rhythm)
+        )
 
 
 def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:

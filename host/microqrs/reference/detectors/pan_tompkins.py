@@ -1,0 +1,197 @@
+"""Pan and Tompkins (1985): band-pass, differentiate, square, integrate; two sets of thresholds.
+
+"Height" is the band-passed signal's magnitude, and "energy" the integrator's output.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from microqrs.reference.detectors.base import Reference
+from microqrs.reference.detectors.features import (
+    Integers,
+    as_rows,
+    delayed,
+    locate,
+    moving_sum,
+    new_record,
+    scaled,
+)
+from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm
+from uqrs.detectors.base import samples_in
+from uqrs.detectors.pan_tompkins import FIRST_FLOORS, FLOOR_UV_PER_MS, LIMIT, STRAYS, UNITS_PER_MV
+from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, SILENCE, STRONG, WEAK
+from uqrs.detectors.ring import REACH_MS
+
+_HISTORY_MS = 450
+
+
+class Settings(NamedTuple):
+    window: int
+    lag: int  # of the band-pass filter
+    reach: int
+    floor: int
+
+
+class Features(NamedTuple):
+    ecg: Integers
+    height: Integers
+    steepness: Integers
+    energy: Integers
+
+
+@njit(cache=True)
+def _threshold(signal: int, noise: int, strayed: int) -> int:
+    """A quarter of the way from the noise to the signal, and half that in an irregular rhythm."""
+    return (3 * noise + signal) // (8 if strayed else 4)
+
+
+@njit(cache=True)
+def _height_threshold(state: np.void) -> int:
+    return _threshold(state["signal_height"], state["noise_height"], state["strayed"])
+
+
+@njit(cache=True)
+def _grade(state: np.void, candidate: Candidate, floor: int) -> int:
+    energy = _threshold(state["signal_energy"], state["noise_energy"], state["strayed"])
+    height = _height_threshold(state)
+    if candidate.size <= max(floor, energy // 2) or candidate.height <= height // 2:
+        return NOISE
+    return STRONG if candidate.size > energy and candidate.height > height else WEAK
+
+
+@njit(cache=True)
+def _towards(level: int, peak: int, highest: int, steps: int) -> int:
+    return level + (min(peak, highest) - level) // steps
+
+
+@njit(cache=True)
+def _learn_interval(state: np.void, rhythm: np.void) -> None:
+    """Keep the mean of the intervals within 92% to 116% of itself. Search-back waits for 166%."""
+    regular = state["regular_rr_eighths"]
+    if rhythm["beats"] == 1:
+        regular = rhythm["mean_rr_eighths"]
+    elif 92 * regular <= 100 * 8 * rhythm["last_rr"] <= 116 * regular:
+        regular += rhythm["last_rr"] - regular // 8
+        state["strayed"] = 0
+    else:
+        state["strayed"] += 1
+        if state["strayed"] >= STRAYS:
+            regular = rhythm["mean_rr_eighths"]
+    state["regular_rr_eighths"] = regular
+    rhythm["overdue"] = 166 * regular // (100 * 8)
+
+
+@njit(cache=True)
+def _learn_beat(state: np.void, rhythm: np.void, steps: int) -> None:
+    if rhythm["beats"] == 1:
+        state["signal_energy"], state["signal_height"] = rhythm["beat_size"], rhythm["beat_height"]
+    energy, height = state["signal_energy"], state["signal_height"]
+    state["signal_energy"] = _towards(energy, rhythm["beat_size"], 4 * energy, steps)
+    state["signal_height"] = _towards(height, rhythm["beat_height"], 4 * height, steps)
+    _learn_interval(state, rhythm)
+
+
+@njit(cache=True)
+def _learn_noise(state: np.void, noise: Candidate) -> None:
+    state["noise_energy"] = _towards(state["noise_energy"], noise.size, state["signal_energy"], 8)
+    state["noise_height"] = _towards(state["noise_height"], noise.height, state["signal_height"], 8)
+
+
+@njit(cache=True)
+def _fade(state: np.void) -> None:
+    """Expect a signal of half the size."""
+    state["signal_energy"] //= 4
+    state["noise_energy"] //= 4
+    state["signal_height"] = (state["signal_height"] + 1) // 2
+    state["noise_height"] //= 2
+
+
+@njit(cache=True)
+def _decide(
+    features: Features, start: int, origin: int, settings: Settings, state: np.void, rhythm: np.void
+) -> Integers:
+    ecg, height, steepness, energy = features
+    beats = []
+    for index in range(start, len(ecg)):
+        now = origin + index
+        # The greatest slope and height within about a window, and the ECG's peak under the latter.
+        state["steepest"] = max(state["steepest"], steepness[index])
+        if height[index] > state["crest"]:
+            state["crest"], state["crest_at"] = height[index], now
+            state["crest_peak"] = now - settings.lag
+        elif now == state["crest_at"] + 1 and state["crest"] > _height_threshold(state) // 2:
+            centre = state["crest_peak"] - origin
+            peak, state["lean"] = locate(ecg, centre, settings.reach, state["lean"])
+            state["crest_peak"] = origin + peak
+        elif now > state["crest_at"] + settings.window:
+            state["crest"], state["steepest"], state["crest_at"] = 0, 0, now
+
+        if energy[index] > state["best"]:
+            state["best"], state["best_at"] = energy[index], now
+            state["best_peak"], state["best_crest"] = state["crest_peak"], state["crest"]
+            state["best_steepest"] = state["steepest"]
+        if now - state["best_at"] < rhythm["refractory"]:
+            continue
+
+        candidate = Candidate(
+            state["best_peak"], state["best"], state["best_crest"], state["best_steepest"]
+        )
+        verdict = judge(rhythm, now, candidate, _grade(state, candidate, settings.floor))
+        if verdict >= BEAT:
+            beats.extend([rhythm["beat_peak"], now])
+            _learn_beat(state, rhythm, 8 if verdict == BEAT else 4)
+        else:
+            _learn_noise(state, candidate)
+        if verdict == SILENCE and state["signal_energy"] > settings.floor:
+            _fade(state)
+        if verdict != RECOVERED_FIRST:
+            state["best"], state["best_at"] = 0, now
+    return np.array(beats, np.int64)
+
+
+class PanTompkins(Reference):
+    def __init__(
+        self, rate_hz: int, counts_per_mv: int, lowpass_ms: int, highpass_ms: int, window_ms: int
+    ) -> None:
+        super().__init__(rate_hz, samples_in(_HISTORY_MS, rate_hz))
+        self._counts_per_mv = counts_per_mv
+        self._low_pass = samples_in(lowpass_ms, rate_hz)
+        self._high_pass = samples_in(highpass_ms, rate_hz) // 2 * 2 + 1
+        window = samples_in(window_ms, rate_hz)
+        least_slope = FLOOR_UV_PER_MS * UNITS_PER_MV * self._low_pass**2 // rate_hz
+        self._settings = Settings(
+            window=window,
+            lag=self._low_pass - 1 + self._high_pass // 2,
+            reach=samples_in(REACH_MS, rate_hz),
+            floor=window * least_slope**2 // 16**2,
+        )
+        self._state = new_record(
+            *("steepest", "crest", "crest_at", "crest_peak", "lean"),
+            *("best", "best_at", "best_peak", "best_crest", "best_steepest"),
+            *("signal_energy", "noise_energy", "signal_height", "noise_height"),
+            *("regular_rr_eighths", "strayed"),
+        )
+        self._state["crest_at"] = self._state["best_at"] = -1
+        self._state["signal_energy"] = FIRST_FLOORS * self._settings.floor
+        self._rhythm = new_rhythm(rate_hz)
+
+    def _features(self, ecg: Integers) -> Features:
+        length = self._high_pass
+        high = length * delayed(ecg, length // 2) - moving_sum(ecg, length)
+        high = np.clip(scaled(high, UNITS_PER_MV, self._counts_per_mv * length), -LIMIT, LIMIT - 1)
+        band = moving_sum(moving_sum(high, self._low_pass), self._low_pass)
+        steepness = np.abs((band - delayed(band, 1)) // 16)
+        energy = moving_sum(steepness**2, self._settings.window)
+        return Features(ecg, np.abs(band), steepness, energy)
+
+    def scan(self, window: Integers, origin: int) -> Integers:
+        features = self._features(window)
+        return as_rows(
+            _decide(features, self.history, origin, self._settings, self._state, self._rhythm)
+        )
+
+
+def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:
+    return PanTompkins(fs, counts_per_mv, **parameters)

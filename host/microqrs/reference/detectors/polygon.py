@@ -1,0 +1,174 @@
+"""Polygon area (Lee et al. 2002): the area that the phase portrait's last few points enclose."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from microqrs.reference.detectors.base import Reference
+from microqrs.reference.detectors.features import (
+    Integers,
+    as_rows,
+    delayed,
+    locate,
+    moving_sum,
+    new_record,
+    scaled,
+)
+from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm
+from uqrs.detectors.base import samples_in
+from uqrs.detectors.polygon import (
+    FINE_LIMIT,
+    FINE_PER_MV,
+    FIRST_SIZE,
+    FLOOR_SIZE,
+    HIGH_PASS_MS,
+    LARGEST_SIZE,
+    LOW_PASS_MS,
+    REMEMBERED,
+)
+from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, SILENCE, STRONG, WEAK
+from uqrs.detectors.ring import REACH_MS
+
+_HISTORY_MS = 400
+
+
+class Settings(NamedTuple):
+    hold: int
+    lag: int  # from the R peak to the area's peak
+    reach: int
+    threshold_percent: int
+
+
+def doubled_areas(signal: Integers, delay: int, points: int) -> Integers:
+    """The shoelace formula over the portrait's last `points` points, at every sample."""
+    x, y = signal, delayed(signal, delay)
+    sides = delayed(x, 1) * y - x * delayed(y, 1)
+    closing_side = x * delayed(y, points - 1) - delayed(x, points - 1) * y
+    return moving_sum(sides, points - 1) + closing_side
+
+
+@njit(cache=True)
+def _integrate(slopes: Integers, value: int, leak: int) -> Integers:
+    """A running sum that loses leak / 1024 of itself a sample, and saturates."""
+    values = np.empty_like(slopes)
+    for index, slope in enumerate(slopes):
+        value = min(max(value + slope - value * leak // 1024, -FINE_LIMIT), FINE_LIMIT - 1)
+        values[index] = value
+    return values
+
+
+@njit(cache=True)
+def grade_sums(left: int, right: int, threshold: int) -> int:
+    """The paper's two cases: both sums pass the threshold, or either passes one 1/8 higher."""
+    higher = threshold + threshold // 8
+    if (left + right) // 2 <= FLOOR_SIZE:
+        return NOISE
+    if min(left, right) >= threshold or max(left, right) >= higher:
+        return STRONG
+    if min(left, right) >= 4 * threshold // 5 or max(left, right) >= higher // 2:
+        return WEAK
+    return NOISE
+
+
+@njit(cache=True)
+def _learn(state: np.void, sizes: Integers, beats: int, size: int) -> None:
+    """The level is the mean of the last two midranges of the last five beats."""
+    if beats == 1:
+        state["midrange"] = size
+    else:
+        size = min(size, 4 * state["level"])
+    sizes[beats % REMEMBERED] = size
+    known = sizes[sizes > 0]
+    midrange = (known.min() + known.max()) // 2
+    state["level"] = (midrange + state["midrange"]) // 2
+    state["midrange"] = midrange
+
+
+@njit(cache=True)
+def _decide(
+    ecg: Integers,
+    sums: Integers,
+    start: int,
+    origin: int,
+    settings: Settings,
+    state: np.void,
+    sizes: Integers,
+    rhythm: np.void,
+) -> Integers:
+    beats = []
+    for index in range(start, len(ecg)):
+        now = origin + index
+        if sums[index - 1] + sums[index] > state["left"] + state["right"]:
+            state["left"], state["right"], state["best_at"] = sums[index - 1], sums[index], now
+        if now - state["best_at"] < settings.hold:
+            continue
+
+        # The paper holds sums of three pairs of areas against a level set by single pairs.
+        threshold = state["level"] * settings.threshold_percent // 300
+        grade = grade_sums(state["left"], state["right"], threshold)
+        peak = state["best_at"] - settings.lag - origin
+        if grade != NOISE:
+            peak, state["lean"] = locate(ecg, peak, settings.reach, state["lean"])
+        size = min((state["left"] + state["right"]) // 2, LARGEST_SIZE)
+        verdict = judge(rhythm, now, Candidate(origin + peak, size, 0, size), grade)
+        if verdict >= BEAT:
+            beats.extend([rhythm["beat_peak"], now])
+            _learn(state, sizes, rhythm["beats"], rhythm["beat_size"])
+        elif verdict == SILENCE and state["level"] > FLOOR_SIZE:
+            state["level"] //= 4
+            state["midrange"] //= 4
+            sizes //= 4
+        if verdict != RECOVERED_FIRST:
+            state["left"], state["right"], state["best_at"] = 0, 0, now
+    return np.array(beats, np.int64)
+
+
+class Polygon(Reference):
+    def __init__(
+        self,
+        rate_hz: int,
+        counts_per_mv: int,
+        filter: str,
+        window_ms: int,
+        delay_ms: int,
+        hold_ms: int,
+        threshold_percent: int,
+    ) -> None:
+        super().__init__(rate_hz, samples_in(_HISTORY_MS, rate_hz))
+        self._counts_per_mv = counts_per_mv
+        self._low_pass = samples_in(LOW_PASS_MS, rate_hz)
+        self._leak = 1024 * 1000 // (HIGH_PASS_MS * rate_hz) if filter == "bandpass" else 1
+        self._points = samples_in(window_ms, rate_hz)
+        self._delay = samples_in(delay_ms, rate_hz)
+        self._settings = Settings(
+            hold=samples_in(hold_ms, rate_hz),
+            lag=self._low_pass + 1 + (self._points - 1 + self._delay) // 2,
+            reach=samples_in(REACH_MS, rate_hz),
+            threshold_percent=threshold_percent,
+        )
+        self._state = new_record("left", "right", "best_at", "lean", "level", "midrange")
+        self._state["best_at"] = -1
+        self._state["level"] = FIRST_SIZE
+        self._sizes = np.zeros(REMEMBERED, np.int64)
+        self._rhythm = new_rhythm(rate_hz)
+        self._filtered_past = np.zeros(self.history, np.int64)
+
+    def _filter(self, window: Integers) -> Integers:
+        length = self._low_pass
+        slopes = moving_sum(window - delayed(window, length), length)[self.history :]
+        slopes = scaled(slopes, FINE_PER_MV, self._counts_per_mv * length**2)
+        past = self._filtered_past
+        filtered = np.concatenate([past, _integrate(slopes, past[-1], self._leak)])
+        self._filtered_past = filtered[-self.history :]
+        return filtered // 256
+
+    def scan(self, window: Integers, origin: int) -> Integers:
+        areas = doubled_areas(self._filter(window), self._delay, self._points)
+        sums = np.abs(moving_sum(moving_sum(areas, 2), 3) // 4)
+        memory = (self._state, self._sizes, self._rhythm)
+        return as_rows(_decide(window, sums, self.history, origin, self._settings, *memory))
+
+
+def create(fs: int, counts_per_mv: int, **parameters: Any) -> Reference:
+    return Polygon(fs, counts_per_mv, **parameters)
