@@ -15,6 +15,7 @@ from microqrs.boards.wiring import check_wiring
 from microqrs.errors import InputError
 from uqrs import detectors
 from uqrs.pipeline import Pipeline
+from uqrs.profile import DEFAULTS, SECTIONS
 
 __all__ = ["NAMES", "Profile", "load_profile"]
 
@@ -103,7 +104,7 @@ def _settle_gain(settings: dict[str, Any]) -> None:
     front_end = settings["front_end"]
     full_scale = _ADS1X15_FULL_SCALE_COUNTS.get(front_end["kind"])
     if full_scale and "counts_per_mv" not in settings:
-        range_mv = front_end.setdefault("range_mv", 4096)
+        range_mv = front_end.get("range_mv", SECTIONS["front_end"]["range_mv"])
         settings["counts_per_mv"] = round(_AD8232_GAIN * full_scale / range_mv)
         if settings["counts_per_mv"] > detectors.HIGHEST_COUNTS_PER_MV:
             raise InputError(f"an AD8232 overdrives a range of {range_mv} mV; give counts_per_mv")
@@ -120,7 +121,7 @@ def _check_radio(settings: Mapping[str, Any], profile: Profile) -> None:
 def _check_pipeline(settings: Mapping[str, Any]) -> None:
     """The firmware's own checks, made here so that they do not fail on the board."""
     start = {key: settings[key] for key in ("detector", "set", "counts_per_mv") if key in settings}
-    start["fs"] = settings.get("rate_hz", 250)
+    start["fs"] = settings.get("rate_hz", DEFAULTS["rate_hz"])
     try:
         Pipeline({**settings.get("analyses", {}), **start}, lambda kind, fields, count: None)
     except ValueError as error:

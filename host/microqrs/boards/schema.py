@@ -187,8 +187,8 @@ _TOP_LEVEL: dict[str, Rule] = {
     ),
     "ble": _table(
         {
-            # With the flags and the Heart Rate Service, this fills one advertisement.
             "name": _text(r"[ -~]{1,20}", "up to 20 ASCII characters"),
+            "packet_ms": _number(5, 100),
             "commands": _flag,
             "raw": _flag,
         }

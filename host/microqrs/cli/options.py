@@ -114,7 +114,7 @@ def target_options(default: str | None) -> Callable[[Command], Command]:
             default=default,
             show_default=default or "the reference",
             metavar="TARGET",
-            help="unix, python, emulator, a serial port or a pyserial URL.",
+            help="unix, python, emulator, a serial port, a pyserial URL or ble[:NAME].",
         )
         @click.option(
             "--image",

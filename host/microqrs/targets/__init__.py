@@ -19,11 +19,12 @@ VIRTUAL = ("unix", "python", "emulator")
 # A busy desktop can hold a process up for far longer than a board ever takes.
 _PROCESS_TIMEOUT_S = 30.0
 _PORT = re.compile(r".*[/\\].*|COM\d+", re.IGNORECASE)
+_BLE = re.compile(r"ble(?::(.*))?")
 
 
 @dataclass(frozen=True)
 class Target:
-    """`unix`, `python`, `emulator`, a serial port or a pyserial URL."""
+    """`unix`, `python`, `emulator`, `ble[:NAME]`, a serial port or a pyserial URL."""
 
     name: str = "unix"
     image: Path | None = None  # the emulator's UF2
@@ -31,10 +32,12 @@ class Target:
     baud: int = serial_port.BAUD
 
     def __post_init__(self) -> None:
-        if self.name not in VIRTUAL and not _PORT.fullmatch(self.name):
+        if self.name not in VIRTUAL and not any(
+            kind.fullmatch(self.name) for kind in (_BLE, _PORT)
+        ):
             raise InputError(
                 f"unknown target '{self.name}'; choose from {', '.join(VIRTUAL)}, a serial port "
-                "such as /dev/ttyACM0 or COM3, or a pyserial URL"
+                "such as /dev/ttyACM0 or COM3, a pyserial URL, or ble[:NAME]"
             )
         if self.firmware and self.name not in VIRTUAL:
             raise InputError(f"--firmware is for {', '.join(VIRTUAL)}; a board runs what it holds")
@@ -50,6 +53,10 @@ class Target:
             _log.warning("MicroPython is not installed here, so the firmware runs under CPython")
         if self.name in VIRTUAL:
             return process.start_cpython(self.firmware)
+        if over_ble := _BLE.fullmatch(self.name):
+            from microqrs.targets.ble import BleTransport
+
+            return BleTransport(over_ble[1] or "")
         return serial_port.SerialTransport(self.name, self.baud)
 
     @contextmanager

@@ -1,0 +1,141 @@
+"""The radio as the application sees it: heart rate for phones, and our protocol for hosts."""
+
+import sys
+
+from uqrs import protocol
+from uqrs.links.ble import PACKET_BYTES, PacketPort
+from uqrs.links.framed import FramedLink
+from uqrs.viper import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    from uqrs.links.ble import Peripheral
+
+DEFAULT_NAME = "microqrs"
+_DEFAULT_PACKET_MS = const(15)
+
+# The flags of a Heart Rate Measurement.
+_WIDE_RATE = const(0x01)
+_CONTACT = const(0x02)
+_CONTACT_SUPPORTED = const(0x04)
+_HAS_RR = const(0x10)
+
+_MINUTE = const(61440)  # in 1/1024 s, the service's unit of time
+_LONGEST_RR = const(0xFFFF)
+
+
+class HeartRate:
+    """Gathers events into Heart Rate Measurements."""
+
+    def __init__(self, rate_hz: int) -> None:
+        self.rate_mhz = 1000 * rate_hz
+        self._state = protocol.LEARNING
+        self._mean_rr = 0
+        self._intervals: list[int] = []
+
+    def change(self, state: int) -> None:
+        self._state = state
+        if state not in (protocol.GOOD, protocol.NOISY):
+            self._mean_rr = 0
+        if state != protocol.GOOD:
+            self._intervals.clear()
+
+    def add_beat(self, rr_q8: int, mean_rr_q8: int) -> None:
+        self._mean_rr = self._duration(mean_rr_q8)
+        rr = self._duration(rr_q8)
+        if rr and self._state == protocol.GOOD:
+            self._intervals.append(rr)
+            if 2 + 2 * len(self._intervals) > PACKET_BYTES:
+                self._intervals.pop(0)
+
+    def take(self) -> "bytearray | None":
+        """The next measurement, or None while there is contact but no rate yet.
+
+        The format has no way to leave the rate out, so 0 is sent, but only beside "no contact".
+        """
+        lost = self._state in (protocol.NO_SIGNAL, protocol.LEAD_OFF)
+        if lost:
+            return bytearray((_CONTACT_SUPPORTED, 0))
+        if not self._mean_rr or self._state == protocol.LEARNING:
+            return None
+        bpm = (_MINUTE + self._mean_rr // 2) // self._mean_rr
+        packet = bytearray((_CONTACT_SUPPORTED, bpm & 0xFF))
+        if self._state == protocol.GOOD:
+            packet[0] |= _CONTACT
+        if bpm > 0xFF:
+            packet[0] |= _WIDE_RATE
+            packet.append(bpm >> 8)
+        while self._intervals and len(packet) + 2 <= PACKET_BYTES:
+            rr = self._intervals.pop(0)
+            packet[0] |= _HAS_RR
+            packet.append(rr & 0xFF)
+            packet.append(rr >> 8)
+        return packet
+
+    def _duration(self, samples_q8: int) -> int:
+        """In 1/1024 s, or 0 if that does not fit."""
+        divisor = self.rate_mhz >> 2  # so that an interval of 10 s stays a small integer
+        duration = (samples_q8 * 1000 + divisor // 2) // divisor
+        return duration if duration <= _LONGEST_RR else 0
+
+
+class Radio:
+    def __init__(self, peripheral: "Peripheral", profile: "dict[str, Any]") -> None:
+        options = profile["ble"]
+        self._peripheral = peripheral
+        self._visit = 0
+        self._heart_rate = HeartRate(profile["rate_hz"])
+        self._port = PacketPort(peripheral, options.get("packet_ms", _DEFAULT_PACKET_MS))
+        self.link = FramedLink(
+            self._port,
+            allow_raw=options.get("raw", False),
+            allow_commands=options.get("commands", False),
+        )
+
+    def wait(self, duration_ms: int) -> None:
+        """Sleep, while the radio works and the link's outbox drains."""
+        packet_ms = self._port.packet_ms
+        while self._port.has_host and duration_ms > packet_ms:
+            self._work(packet_ms)
+            self.link.flush()
+            duration_ms -= packet_ms
+        self._work(duration_ms)
+
+    def _work(self, duration_ms: int) -> None:
+        self._peripheral.wait(duration_ms)
+        if self._peripheral.visit != self._visit:
+            # Nothing meant for one central may reach the next.
+            self._visit = self._peripheral.visit
+            self._port.has_host = False
+            self.link.hang_up()
+
+    def event(self, kind: int, fields: "array[int]", count: int) -> None:
+        if kind == protocol.BEAT:
+            self._heart_rate.add_beat(fields[protocol.BEAT_RR_Q8], fields[protocol.BEAT_MEAN_RR_Q8])
+        elif kind == protocol.STATUS:
+            self._heart_rate.change(fields[protocol.STATUS_STATE])
+        elif kind == protocol.HEALTH:
+            # This comes once a second while sampling goes on, so a stale rate is never repeated.
+            self._heart_rate.rate_mhz = (
+                fields[protocol.HEALTH_RATE_MHZ] or self._heart_rate.rate_mhz
+            )
+            measurement = self._heart_rate.take()
+            if measurement and self._visit:
+                self._peripheral.send_heart_rate(measurement)
+
+    def close(self) -> None:
+        self._peripheral.close()
+
+
+def create(profile: "dict[str, Any]") -> Radio:
+    name = profile["ble"].get("name", DEFAULT_NAME)
+    if sys.implementation.name == "micropython":
+        from uqrs.links.ble_aioble import AioblePeripheral
+
+        return Radio(AioblePeripheral(name), profile)
+    from uqrs.links.ble_adafruit import AdafruitPeripheral
+
+    return Radio(AdafruitPeripheral(name), profile)

@@ -1,0 +1,122 @@
+"""The BLE peripheral on MicroPython, through aioble."""
+
+import asyncio
+from collections import deque
+
+import aioble
+import bluetooth
+from aioble.core import register_irq_handler
+
+from uqrs.links import ble
+from uqrs.viper import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_IRQ_GATTS_WRITE = const(3)
+_HEART_RATE_BELT = const(0x0341)  # the appearance that phones show
+_LONGEST_WRITE_BYTES = const(244)  # from a central that has raised the MTU
+_QUEUED_WRITES = const(32)
+_RETRY_MS = const(500)
+
+_asyncio: "Any" = asyncio  # MicroPython's has more than type checkers know of
+
+
+async def _sleep(duration_ms: int) -> None:
+    await _asyncio.sleep_ms(duration_ms)
+
+
+class AioblePeripheral:
+    """aioble's tasks run only inside `wait`, so the application needs no asyncio of its own."""
+
+    def __init__(self, name: str) -> None:
+        self.visit = 0
+        self._name = name.encode()
+        self._connection: Any = None
+        self._writes: deque[bytes] = deque((), _QUEUED_WRITES)  # noqa: RUF037 (no keywords)
+        self._unread = b""
+        self._loop = asyncio.new_event_loop()
+
+        uuid = bluetooth.UUID
+        heart_rate = aioble.Service(uuid(ble.HEART_RATE_SERVICE))
+        self._measurement = aioble.Characteristic(
+            heart_rate, uuid(ble.HEART_RATE_MEASUREMENT), notify=True
+        )
+        aioble.Characteristic(heart_rate, uuid(ble.SENSOR_LOCATION), read=True, initial=ble.CHEST)
+        uart = aioble.Service(uuid(ble.UART_SERVICE))
+        self._outgoing = aioble.Characteristic(uart, uuid(ble.UART_FROM_BOARD), notify=True)
+        self._incoming = aioble.BufferedCharacteristic(
+            uart,
+            uuid(ble.UART_TO_BOARD),
+            write=True,
+            write_no_response=True,
+            max_len=_LONGEST_WRITE_BYTES,
+            append=True,
+        )
+        aioble.register_services(heart_rate, uart)
+        aioble.config(gap_name=self._name)
+        register_irq_handler(self._on_event, None)
+        self._loop.create_task(self._serve([heart_rate.uuid]))
+
+    def wait(self, duration_ms: int) -> None:
+        self._loop.run_until_complete(_sleep(duration_ms))
+
+    def readinto(self, buffer: bytearray) -> int:
+        count = 0
+        while count < len(buffer) and (self._unread or self._writes):
+            data = self._unread or self._writes.popleft()
+            taken = min(len(data), len(buffer) - count)
+            buffer[count : count + taken] = data[:taken]
+            self._unread = data[taken:]
+            count += taken
+        return count
+
+    def send_packet(self, packet: bytearray) -> bool:
+        # Unlike write(), notify() says when the stack has no buffer, and the packet can wait.
+        if self._connection is None or not self._connection.is_connected():
+            return False
+        try:
+            self._outgoing.notify(self._connection, packet)
+        except OSError:
+            return False
+        return True
+
+    def send_heart_rate(self, measurement: bytearray) -> None:
+        try:
+            self._measurement.write(measurement, send_update=True)  # only if it has subscribed
+        except OSError:
+            pass  # the central has just gone, or the stack is busy: another follows in a second
+
+    def close(self) -> None:
+        self._incoming = None  # aioble has no way to remove a handler
+        aioble.stop()
+
+    def _on_event(self, event: int, details: object) -> None:
+        # Read here, in step with the stack. On an ESP32 it runs beside us, and would race a later
+        # read; aioble's own capture queue holds ten writes, fewer than may be in flight.
+        if event == _IRQ_GATTS_WRITE and self._incoming is not None:
+            self._writes.append(self._incoming.read())
+
+    async def _serve(self, services: "list[Any]") -> None:
+        visits = 0
+        while True:
+            try:
+                self._connection = await aioble.advertise(
+                    1000 * ble.ADVERTISING_INTERVAL_MS,
+                    name=self._name,
+                    services=services,
+                    appearance=_HEART_RATE_BELT,
+                )
+            except OSError:
+                # The stack may still be closing the last connection.
+                await _asyncio.sleep_ms(_RETRY_MS)
+                continue
+            visits = visits % ble.VISIT_MASK + 1
+            self.visit = visits
+            await self._connection.disconnected(timeout_ms=None)
+            self.visit = 0
+            self._connection = None
+            self._unread = b""
+            while self._writes:
+                self._writes.popleft()

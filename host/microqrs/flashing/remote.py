@@ -1,0 +1,124 @@
+"""A MicroPython board's files, through mpremote."""
+
+import json
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from microqrs.errors import InputError
+from microqrs.flashing.plan import Contents, Held, Plan
+from microqrs.flashing.tools import ToolError, run_tool
+
+# Enough for a peripheral, and a third of the whole of aioble.
+AIOBLE_PACKAGES = ("aioble-peripheral", "aioble-server")
+
+_SURVEY = Path(__file__).with_name("survey.py")
+_SURVEY_SILENCE_S = 25.0
+# By the number in sys.implementation._mpy.
+_ARCHITECTURES = (
+    *(None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
+    *("xtensa", "xtensawin", "rv32imc"),
+)
+
+
+@dataclass(frozen=True)
+class Survey:
+    runtime: str
+    version: tuple[int, ...]
+    machine: str
+    mpy: int
+    bluetooth: bool
+    aioble: bool
+    contents: Contents
+
+    @property
+    def mpy_format(self) -> tuple[int, int]:
+        return self.mpy & 0xFF, self.mpy >> 8 & 3
+
+    @property
+    def architecture(self) -> str | None:
+        """None if it runs no machine code that mpy-cross is known to make."""
+        number = self.mpy >> 10 & 0x0F
+        return _ARCHITECTURES[number] if number < len(_ARCHITECTURES) else None
+
+
+def chip_named_in(description: str) -> str | None:
+    """The chip as profiles name it, from such as "Generic ESP32S3 module with ESP32-S3"."""
+    chips = re.findall(r"RP2040|RP2350|ESP32(?:-?[SCHP]\d+)?", description.upper())
+    return chips[-1].replace("-", "").lower() if chips else None
+
+
+class Remote:
+    def __init__(self, port: str) -> None:
+        is_path = "://" not in port and os.name != "nt"
+        self.port = str(Path(port).absolute()) if is_path else port  # mpremote runs elsewhere
+
+    def survey(self) -> Survey:
+        output = self._run("run", str(_SURVEY), silence_s=_SURVEY_SILENCE_S)
+        try:
+            said = json.loads(output.rpartition("survey:")[2])
+            files = {path: Held(*held) for path, held in said["files"].items()}
+            room = max(1, said["block_bytes"]), said["free_bytes"]
+            contents = Contents(files, said["folders"], bytes.fromhex(said["main"]), *room)
+            facts = {key: said[key] for key in ("runtime", "machine", "mpy", "bluetooth", "aioble")}
+            return Survey(version=tuple(said["version"]), contents=contents, **facts)
+        except (ValueError, KeyError, TypeError) as error:
+            raise ToolError("its answer was damaged", output) from error
+
+    def apply(self, plan: Plan, progress: Callable[[float], None]) -> None:
+        before = [f"os.rename({old!r}, {new!r})" for old, new in plan.keep.items()]
+        before += [f"os.remove({path!r})" for path in plan.remove]
+        before += [f"os.rmdir({path!r})" for path in plan.remove_folders]
+        before += [f"os.mkdir({path!r})" for path in plan.make_folders]
+        after = [f"os.rename({old!r}, {new!r})" for old, new in plan.rename_last.items()]
+        sizes = iter(map(len, plan.write.values()))
+        total_bytes = sum(map(len, plan.write.values()))
+        started_bytes = 0
+
+        def follow(line: str) -> None:
+            nonlocal started_bytes
+            if line.startswith("cp "):
+                progress(started_bytes / total_bytes)
+                started_bytes += next(sizes, 0)
+
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch)
+            for name, steps in (("before", before), ("after", after)):
+                (folder / name).write_text("\n".join(["import os", *steps]), encoding="utf-8")
+            copies = []
+            for number, (path, content) in enumerate(plan.write.items()):
+                (folder / str(number)).write_bytes(content)
+                copies += ["fs", "--force", "cp", str(number), f":{path}", "+"]
+            self._run("run", "before", "+", *copies, "run", "after", folder=folder, on_line=follow)
+
+    def install_aioble(self) -> None:
+        index = os.environ.get("MICROQRS_MIP_INDEX")
+        options = ["--index", index] if index else []
+        try:
+            self._run("mip", "--target", "lib", *options, "install", *AIOBLE_PACKAGES)
+        except ToolError as error:
+            if not re.search("requesting|not found", str(error)):
+                raise
+            raise InputError(
+                f"BLE needs aioble, which cannot be downloaded ({error}); copy it to the board's "
+                "lib folder, or put ble = false in your profile"
+            ) from error
+
+    def copy_all_to(self, folder: Path) -> None:
+        self._run("fs", "--recursive", "cp", ":.", ".", folder=folder)
+
+    def enter_bootloader(self) -> None:
+        self._run("bootloader")
+
+    def _run(
+        self,
+        *arguments: str,
+        folder: Path | None = None,
+        on_line: Callable[[str], None] = lambda line: None,
+        silence_s: float | None = None,
+    ) -> str:
+        command = ["connect", f"port:{self.port}", *arguments]
+        return run_tool("mpremote", command, folder, on_line, silence_s)
