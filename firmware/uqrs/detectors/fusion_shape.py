@@ -1,0 +1,255 @@
+"""What a candidate of `fusion` looks like: its outline, its R peak, and its likeness to others."""
+
+from uqrs.detectors.fusion_network import log2
+from uqrs.viper import const, micropython, ptr8, ptr32
+
+_CENTRE = const(26)
+_SIZE = const(27)
+_SIGN = const(29)
+_USUAL = const(30)
+_OTHER = const(31)
+_NEAREST = const(32)
+_FEATURES = const(72)
+_TEMPLATES = const(192)
+_TICKS = const(328)
+
+# A template is an outline, in sixteenths, followed by these.
+_OUTLINE = const(24)
+_ITS_SIGN = const(24)
+_ITS_SIZE = const(25)
+_ITS_SHARE = const(26)  # of recent beats, out of 1024
+_ITS_CORE = const(27)  # how the candidate differs from it: in the QRS,
+_ITS_SKIRT = const(28)  # around it,
+_ITS_DETAIL = const(29)  # and in the QRS's curvature
+_TEMPLATE = const(32)
+_TEMPLATES_END = const(_TEMPLATES + 3 * _TEMPLATE)
+
+_TICK_MASK = const(63)
+_SCORE_REACH = const(4)
+_PEAK_REACH = const(6)
+_PEAK_BEFORE = const(10)
+_PEAK_AFTER = const(3)
+_CORE_START = const(6)
+_CORE_STOP = const(18)
+_OTHER_SIGN = const(100)
+_SAME_KIND = const(140)
+
+# Ticks from the candidate, with 64 added. The outline is the rise from each to the next.
+TAPS = bytes(
+    [
+        38,
+        43,
+        47,
+        51,
+        54,
+        56,
+        58,
+        59,
+        60,
+        61,
+        62,
+        63,
+        64,
+        65,
+        66,
+        67,
+        68,
+        69,
+        70,
+        72,
+        75,
+        78,
+        81,
+        84,
+        88,
+    ]
+)
+
+
+@micropython.viper
+def clear_templates(state: ptr32) -> int:
+    index = 0
+    while index < _TEMPLATES_END - _TEMPLATES:
+        if index & (_TEMPLATE - 1) < _OUTLINE:
+            state[_TEMPLATES + index] = 128 << 4
+        index += 1
+    return 0
+
+
+@micropython.viper
+def _summit(state: ptr32, centre: int, reach: int) -> int:
+    """Where the wave at a tick peaks, in 256ths of a tick from it, by a parabola."""
+    left = middle = right = 0
+    at = centre - 1
+    while at <= centre + 1:
+        left = middle
+        middle = right
+        right = (
+            (state[_TICKS + (at & _TICK_MASK)] << 1)
+            - state[_TICKS + ((at - reach) & _TICK_MASK)]
+            - state[_TICKS + ((at + reach) & _TICK_MASK)]
+        )
+        at += 1
+    fall_left = middle - left
+    fall_right = middle - right
+    if middle <= 0:
+        fall_left = 0 - fall_left
+        fall_right = 0 - fall_right
+    if fall_left < 0:
+        fall_left = 0
+    if fall_right < 0:
+        fall_right = 0
+    while fall_left + fall_right >= 1 << 20:
+        fall_left >>= 4
+        fall_right >>= 4
+    if fall_left + fall_right == 0:
+        return 0
+    return (fall_left << 8) // (fall_left + fall_right) - 128
+
+
+@micropython.viper
+def locate_peak(memory: object) -> int:
+    """The R peak, in 256ths of a tick from the candidate: the largest wave near it."""
+    state = ptr32(memory)
+    at = state[_CENTRE] - _PEAK_BEFORE
+    last = state[_CENTRE] + _PEAK_AFTER
+    peak = at
+    tallest = 0
+    while at <= last:
+        height = (
+            (state[_TICKS + (at & _TICK_MASK)] << 1)
+            - state[_TICKS + ((at - _PEAK_REACH) & _TICK_MASK)]
+            - state[_TICKS + ((at + _PEAK_REACH) & _TICK_MASK)]
+        )
+        if height < 0:
+            height = 0 - height
+        if height > tallest:
+            tallest = height
+            peak = at
+        at += 1
+    return (peak - state[_CENTRE]) * 256 + int(_summit(memory, peak, _PEAK_REACH))
+
+
+@micropython.viper
+def trace_outline(memory: object) -> int:
+    """The first features: the candidate's outline, upright and scaled to a score of 256."""
+    state = ptr32(memory)
+    taps = ptr8(TAPS)
+    centre = state[_CENTRE]
+    score = (
+        (state[_TICKS + (centre & _TICK_MASK)] << 1)
+        - state[_TICKS + ((centre - _SCORE_REACH) & _TICK_MASK)]
+        - state[_TICKS + ((centre + _SCORE_REACH) & _TICK_MASK)]
+    )
+    sign = 1 if score > 0 else -1
+    state[_SIGN] = sign + 2
+    lean = int(_summit(memory, centre, _SCORE_REACH))
+    side = 1 if lean > 0 else -1
+    sixteenths = (lean * side) >> 4
+    shift = (int(log2(score * sign)) >> 5) - 9
+    if shift < 0:
+        shift = 0
+    scale = (1 << 18) // ((score * sign) >> shift)
+    previous = 0
+    index = 0
+    while index <= _OUTLINE:
+        at = centre + taps[index]
+        near = state[_TICKS + (at & _TICK_MASK)] * sign
+        far = state[_TICKS + ((at + side) & _TICK_MASK)] * sign
+        value = near + ((far - near) >> 4) * sixteenths
+        if index:
+            rise = (value - previous) >> shift
+            if rise > 1023:
+                rise = 1023
+            elif rise < -1023:
+                rise = -1023
+            rise = (rise * scale) >> 10
+            if rise > 127:
+                rise = 127
+            elif rise < -127:
+                rise = -127
+            state[_FEATURES - 1 + index] = rise + 128
+        previous = value
+        index += 1
+    return 0
+
+
+@micropython.viper
+def _measure(state: ptr32, template: int) -> int:
+    core = skirt = detail = previous = 0
+    index = 0
+    while index < _OUTLINE:
+        error = state[_FEATURES + index] - (state[template + index] >> 4)
+        if index < _CORE_START or index >= _CORE_STOP:
+            skirt += error if error > 0 else 0 - error
+        else:
+            core += error if error > 0 else 0 - error
+            detail += error - previous if error > previous else previous - error
+            previous = error
+        index += 1
+    if state[template + _ITS_SIGN] != state[_SIGN]:
+        core += _OTHER_SIGN
+    state[template + _ITS_CORE] = core
+    state[template + _ITS_SKIRT] = skirt
+    state[template + _ITS_DETAIL] = detail
+    return 0
+
+
+@micropython.viper
+def _lesser_besides_usual(state: ptr32, field: int) -> int:
+    """Of the two templates that are not the usual one, that with less in a field."""
+    first = state[_USUAL] + _TEMPLATE
+    if first == _TEMPLATES_END:
+        first = _TEMPLATES
+    second = first + _TEMPLATE
+    if second == _TEMPLATES_END:
+        second = _TEMPLATES
+    return second if state[second + field] < state[first + field] else first
+
+
+@micropython.viper
+def compare(memory: object) -> int:
+    """Measure the outline against each template. Finds the usual one, and the nearest other."""
+    state = ptr32(memory)
+    usual = template = _TEMPLATES
+    while template < _TEMPLATES_END:
+        _measure(memory, template)
+        if state[template + _ITS_SHARE] > state[usual + _ITS_SHARE]:
+            usual = template
+        template += _TEMPLATE
+    state[_USUAL] = usual
+    other = int(_lesser_besides_usual(memory, _ITS_CORE))
+    state[_OTHER] = other
+    state[_NEAREST] = other if state[other + _ITS_CORE] < state[usual + _ITS_CORE] else usual
+    return 0
+
+
+@micropython.viper
+def absorb(memory: object, sure: bool) -> int:
+    """Blend a beat into the template of its kind. A sure beat of a new kind ousts the rarest."""
+    state = ptr32(memory)
+    chosen = state[_USUAL]
+    if state[state[_OTHER] + _ITS_CORE] + 20 < state[chosen + _ITS_CORE]:
+        chosen = state[_OTHER]
+    slowness = 4
+    if sure:
+        slowness = 2 if state[chosen + _ITS_SHARE] < 256 else 3
+    if state[chosen + _ITS_CORE] > _SAME_KIND or state[chosen + _ITS_SIGN] != state[_SIGN]:
+        if not sure:
+            return 0
+        chosen = int(_lesser_besides_usual(memory, _ITS_SHARE))
+        state[chosen + _ITS_SHARE] = 0
+        slowness = 0
+    slot = _TEMPLATES + _ITS_SHARE
+    while slot < _TEMPLATES_END:
+        state[slot] -= state[slot] >> 4
+        slot += _TEMPLATE
+    state[chosen + _ITS_SHARE] += 64
+    state[chosen + _ITS_SIGN] = state[_SIGN]
+    state[chosen + _ITS_SIZE] += (state[_SIZE] - state[chosen + _ITS_SIZE]) >> (slowness >> 1)
+    index = 0
+    while index < _OUTLINE:
+        held = state[chosen + index]
+        state[chosen + index] = held + (((state[_FEATURES + index] << 4) - held) >> slowness)
+        index += 1
+    return 0

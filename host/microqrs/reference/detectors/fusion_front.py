@@ -1,0 +1,88 @@
+"""The front end of `fusion`: from samples at any rate to ticks at 128 Hz, and to candidates."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+
+TICK_HZ = 128
+SPIKE_DELAY = 2  # samples that wait to be cleared of pacemaker spikes
+SCORE_REACH = 4  # ticks on either side of a score's centre
+HOLD = 13  # ticks for which a peak of the score must stand
+LOOK_AHEAD = 25  # ticks from a candidate to its examination
+
+SMOOTHER = np.dtype([("slope", np.int64), ("level", np.int64), ("phase", np.int64)])
+TRACKER = np.dtype(
+    [(name, np.int64) for name in ("previous", "best", "best_at", "waiting", "waiting_at")]
+)
+
+
+@njit(cache=True)
+def remove_spikes(samples: Integers, start: int, least_step: int) -> None:
+    """Level, in place, each pulse of one or two samples that stands on flat ground."""
+    for now in range(start, len(samples)):
+        after = samples[now]
+        step = abs(after - samples[now - 1])
+        if step <= least_step:
+            continue
+        for width in (1, 2):
+            before = samples[now - width - 1]
+            if 4 * (abs(after - before) + abs(before - samples[now - width - 2])) < step:
+                samples[now - width : now] = before
+                break
+
+
+@njit(cache=True)
+def smooth(
+    samples: Integers, start: int, rate_hz: int, boxes: tuple[int, int], smoother: np.void
+) -> Integers:
+    """Sum over a period of each mains frequency in turn, and interpolate at the ticks."""
+    long, short = boxes
+    slope, level, phase = smoother["slope"], smoother["level"], smoother["phase"]
+    ticks = np.empty((len(samples) - start) * TICK_HZ // rate_hz + 2, np.int64)
+    count = 0
+    for now in range(start - SPIKE_DELAY, len(samples) - SPIKE_DELAY):
+        slope += samples[now] - samples[now - long] - samples[now - short]
+        slope += samples[now - long - short]
+        level += slope
+        phase += TICK_HZ
+        if phase >= rate_hz:
+            phase -= rate_hz
+            ticks[count] = 32 * level - slope * (phase >> 2)
+            count += 1
+    smoother["slope"], smoother["level"], smoother["phase"] = slope, level, phase
+    return ticks[:count]
+
+
+@njit(cache=True)
+def bulge(ticks: Integers, at: int, reach: int) -> int:
+    """Twice the height of a tick above the line between its neighbours at `reach`."""
+    return 2 * ticks[at] - ticks[at - reach] - ticks[at + reach]
+
+
+@njit(cache=True)
+def find_candidates(ticks: Integers, start: int, origin: int, tracker: np.void) -> Integers:
+    """Rows of (tick, score, the best score since) for candidates that fall due in ticks[start:].
+
+    ticks[0] is tick number `origin`. Where the score never rises, a candidate scores 0.
+    """
+    previous, best, best_at = tracker["previous"], tracker["best"], tracker["best_at"]
+    waiting, waiting_at = tracker["waiting"], tracker["waiting_at"]
+    rows = np.empty(((len(ticks) - start) // HOLD + 2, 3), np.int64)
+    count = 0
+    for newest in range(start, len(ticks)):
+        score = abs(bulge(ticks, newest - SCORE_REACH, SCORE_REACH))
+        centre = origin + newest - SCORE_REACH
+        if score > best and score > previous:
+            best, best_at = score, centre
+        elif centre == best_at + HOLD:
+            waiting, waiting_at = best, best_at
+            best, best_at = 0, centre
+        previous = score
+        if origin + newest == waiting_at + LOOK_AHEAD:
+            rows[count, 0], rows[count, 1], rows[count, 2] = waiting_at, waiting, best
+            count += 1
+    tracker["previous"], tracker["best"], tracker["best_at"] = previous, best, best_at
+    tracker["waiting"], tracker["waiting_at"] = waiting, waiting_at
+    return rows[:count]

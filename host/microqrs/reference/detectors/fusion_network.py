@@ -1,0 +1,74 @@
+"""The arithmetic of `fusion`: logarithms, features as bytes, and the quantised networks."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+OCTAVE = 32  # a doubling, in the units of log2()
+GROUP = 8  # the units whose weights lie side by side in a table
+WEIGHT_SHIFT = 6
+HIGHEST_ACTIVATION = 1023
+HIGHEST_VERDICT = 127  # verdicts are log odds, in sixteenths
+
+
+class Network(NamedTuple):
+    widths: NDArray[np.int64]  # of the input, of each hidden layer, and 1
+    weights: NDArray[np.int32]  # by layer, unit and input
+    biases: NDArray[np.int32]  # by layer and unit
+
+
+def unpack(table: bytes, widths: Sequence[int]) -> Network:
+    """Read a table: for each group of units, their 16-bit biases, then a row for each input."""
+    weights = np.zeros((len(widths) - 1, max(widths), max(widths)), np.int32)
+    biases = np.zeros(weights.shape[:2], np.int32)
+    at = 0
+    for layer, (inputs, units) in enumerate(pairwise(widths)):
+        size = min(GROUP, units)
+        for first in range(0, units, size):
+            group = slice(first, first + size)
+            biases[layer, group] = np.frombuffer(table, "<u2", size, at).astype(int) - 0x8000
+            rows = np.frombuffer(table, np.uint8, size * inputs, at + 2 * size)
+            weights[layer, group, :inputs] = rows.reshape(inputs, size).T.astype(int) - 128
+            at += size * (2 + inputs)
+    return Network(np.array(widths, np.int64), weights, biases)
+
+
+@njit(cache=True)
+def clip(value: int, limit: int) -> int:
+    return max(-limit, min(limit, value))
+
+
+@njit(cache=True)
+def log2(value: int) -> int:
+    """The binary logarithm in 32nds, straight between the powers of two. Below 1 it is 0."""
+    if value < 1:
+        return 0
+    exponent = 0
+    for stride in (16, 8, 4, 2, 1):
+        if value >> (exponent + stride):
+            exponent += stride
+    return OCTAVE * (exponent - 1) + (value * OCTAVE >> exponent)
+
+
+@njit(cache=True)
+def evaluate(network: Network, features: NDArray[np.int64]) -> int:
+    """The verdict on features, which saturate at a signed byte."""
+    below = np.empty(network.weights.shape[2], np.int32)
+    above = np.empty_like(below)
+    for index in range(len(features)):
+        below[index] = clip(features[index], 127) + 128
+    output = 0
+    for layer in range(len(network.widths) - 1):
+        for unit in range(network.widths[layer + 1]):
+            row = network.weights[layer, unit]
+            total = np.int32(0)
+            for index in range(network.widths[layer]):
+                total = np.int32(total + row[index] * below[index])
+            output = int(total >> WEIGHT_SHIFT) + network.biases[layer, unit]
+            above[unit] = max(0, min(HIGHEST_ACTIVATION, output))
+        below, above = above, below
+    return clip(output >> 1, HIGHEST_VERDICT)

@@ -1,0 +1,157 @@
+"""What a candidate of `fusion` looks like: its outline, its R peak, and its likeness to others."""
+
+import numpy as np
+from numba import njit
+
+from microqrs.reference.detectors.fusion_front import SCORE_REACH, Integers, bulge
+from microqrs.reference.detectors.fusion_network import clip, log2
+
+# Ticks from the candidate. The outline is the rise from each to the next.
+TAPS = (
+    -26,
+    -21,
+    -17,
+    -13,
+    -10,
+    -8,
+    -6,
+    -5,
+    -4,
+    -3,
+    -2,
+    -1,
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+    8,
+    11,
+    14,
+    17,
+    20,
+    24,
+)
+OUTLINE = len(TAPS) - 1
+CORE_START, CORE_STOP = 6, 18  # the part of the outline that a narrow QRS fills
+
+TEMPLATE = np.dtype(
+    [
+        ("outline", np.int64, OUTLINE),  # in sixteenths
+        ("sign", np.int64),
+        ("size", np.int64),
+        ("share", np.int64),  # of recent beats, out of 1024
+        # How the latest candidate differs from it.
+        ("core", np.int64),
+        ("skirt", np.int64),
+        ("detail", np.int64),
+    ]
+)
+TEMPLATES = 3
+
+_PEAK_REACH = 6
+_PEAK_BEFORE, _PEAK_AFTER = 10, 3
+_OTHER_SIGN = 100
+_SAME_KIND = 140
+
+
+@njit(cache=True)
+def _vertex(left: int, middle: int, right: int) -> int:
+    """Where a parabola through three values peaks, in 256ths of a tick from the middle one."""
+    fall_left, fall_right = max(middle - left, 0), max(middle - right, 0)
+    while fall_left + fall_right >= 1 << 20:
+        fall_left, fall_right = fall_left >> 4, fall_right >> 4
+    return 256 * fall_left // (fall_left + fall_right) - 128 if fall_left + fall_right else 0
+
+
+@njit(cache=True)
+def _summit(ticks: Integers, at: int, reach: int) -> int:
+    sign = 1 if bulge(ticks, at, reach) > 0 else -1
+    return _vertex(
+        sign * bulge(ticks, at - 1, reach),
+        sign * bulge(ticks, at, reach),
+        sign * bulge(ticks, at + 1, reach),
+    )
+
+
+@njit(cache=True)
+def locate_peak(ticks: Integers, at: int) -> int:
+    """The R peak, in 256ths of a tick from the candidate: the largest wave near it."""
+    peak, height = at, -1
+    for tick in range(at - _PEAK_BEFORE, at + _PEAK_AFTER + 1):
+        if abs(bulge(ticks, tick, _PEAK_REACH)) > height:
+            peak, height = tick, abs(bulge(ticks, tick, _PEAK_REACH))
+    return 256 * (peak - at) + _summit(ticks, peak, _PEAK_REACH)
+
+
+@njit(cache=True)
+def trace_outline(ticks: Integers, at: int, outline: Integers) -> int:
+    """Fill in the outline, upright and scaled to a score of 256. Returns the candidate's sign."""
+    score = bulge(ticks, at, SCORE_REACH)
+    sign = 1 if score > 0 else -1
+    lean = _summit(ticks, at, SCORE_REACH)
+    side, sixteenths = (1 if lean > 0 else -1), abs(lean) >> 4
+    shift = max(0, log2(abs(score)) // 32 - 9)
+    scale = (1 << 18) // (abs(score) >> shift)
+    previous = 0
+    for index, tap in enumerate(TAPS):
+        near, far = sign * ticks[at + tap], sign * ticks[at + tap + side]
+        value = near + ((far - near) >> 4) * sixteenths
+        if index:
+            outline[index - 1] = clip(clip((value - previous) >> shift, 1023) * scale >> 10, 127)
+        previous = value
+    return sign
+
+
+@njit(cache=True)
+def compare(templates: np.ndarray, outline: Integers, sign: int) -> tuple[int, int]:
+    """Measure the outline against each template. Returns the usual one, and the nearest other."""
+    usual = 0
+    for number in range(TEMPLATES):
+        template = templates[number]
+        core = 0 if template["sign"] == sign else _OTHER_SIGN
+        skirt = detail = previous = 0
+        for index in range(OUTLINE):
+            error = outline[index] - (template["outline"][index] >> 4)
+            if CORE_START <= index < CORE_STOP:
+                core += abs(error)
+                detail += abs(error - previous)
+                previous = error
+            else:
+                skirt += abs(error)
+        template["core"], template["skirt"], template["detail"] = core, skirt, detail
+        if template["share"] > templates[usual]["share"]:
+            usual = number
+    first, second = (usual + 1) % TEMPLATES, (usual + 2) % TEMPLATES
+    return usual, second if templates[second]["core"] < templates[first]["core"] else first
+
+
+@njit(cache=True)
+def absorb(
+    templates: np.ndarray,
+    usual: int,
+    other: int,
+    outline: Integers,
+    sign: int,
+    size: int,
+    sure: bool,
+) -> None:
+    """Blend a beat into the template of its kind. A sure beat of a new kind ousts the rarest."""
+    chosen = other if templates[other]["core"] + 20 < templates[usual]["core"] else usual
+    slowness = 2 if sure and templates[chosen]["share"] < 256 else 3 if sure else 4
+    if templates[chosen]["core"] > _SAME_KIND or templates[chosen]["sign"] != sign:
+        if not sure:
+            return
+        first, second = (usual + 1) % TEMPLATES, (usual + 2) % TEMPLATES
+        chosen = second if templates[second]["share"] < templates[first]["share"] else first
+        templates[chosen]["share"] = slowness = 0
+    for number in range(TEMPLATES):
+        templates[number]["share"] -= templates[number]["share"] >> 4
+    template = templates[chosen]
+    template["share"] += 64
+    template["sign"] = sign
+    template["size"] += (size - template["size"]) >> (slowness >> 1)
+    for index in range(OUTLINE):
+        template["outline"][index] += (16 * outline[index] - template["outline"][index]) >> slowness
