@@ -1,9 +1,12 @@
 """Choosing the ECG among a file's channels."""
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 
 from microqrs.errors import InputError
+
+log = logging.getLogger(__name__)
 
 Channel = str | int | None
 
@@ -35,6 +38,10 @@ def names_ecg(name: str) -> bool:
     return bool(_ECG.search(name) or _LEAD.fullmatch(bare)) and not names_other_signal(name)
 
 
+def names_lead_two(name: str) -> bool:
+    return names_ecg(name) and not {"ii", "mlii"}.isdisjoint(words(name).split())
+
+
 def choose_channel(
     names: Sequence[str],
     wanted: Channel,
@@ -50,6 +57,8 @@ def choose_channel(
     if wanted is not None:
         return find_channel(names, wanted, source)
     if len(names) == 1:
+        if names_other_signal(names[0]):
+            log.warning("%s: its only signal, %r, may not be an ECG", source, names[0])
         return 0
     named = [index for index, name in enumerate(names) if names_ecg(name)]
     if named:

@@ -17,6 +17,7 @@ Floats = NDArray[np.float64]
 
 # Counters of 16, 30 and 32 bits, and clocks that show only minutes, 12 hours or 24 hours.
 _WRAPS = (2.0**16, 2.0**30, 2.0**32, 3600.0, 43_200.0, 86_400.0)
+_LONGEST_GAP_AT_WRAP_ROWS = 1 << 20
 _SLIP_SAMPLES = 0.75
 _BURSTS_AHEAD = 8
 _FARTHEST_SAMPLE = 2.0**53
@@ -138,7 +139,8 @@ class Placer:
             steps[steps < 0] += pace.modulus
         slack = (self._ahead + self._tolerance) * pace.period
         for wrap in _WRAPS:
-            steps[(steps < -wrap / 2) & (np.abs(steps + wrap) <= slack)] += wrap
+            longest_gap = min(wrap / 20, _LONGEST_GAP_AT_WRAP_ROWS * pace.period)
+            steps[(steps + wrap >= -min(slack, wrap / 20)) & (steps + wrap <= longest_gap)] += wrap
         restarts = steps < -slack
         steps[restarts] = pace.period * pace.burst_rows
         return np.minimum(steps / pace.period, _FARTHEST_SAMPLE), restarts

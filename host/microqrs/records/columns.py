@@ -9,7 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from microqrs.errors import InputError
-from microqrs.records.channels import Channel, choose_channel, names_ecg, names_other_signal, words
+from microqrs.records.channels import (
+    Channel,
+    choose_channel,
+    names_ecg,
+    names_lead_two,
+    names_other_signal,
+    words,
+)
 from microqrs.records.clock import Floats, Pace, measure_pace
 from microqrs.records.limits import check_rate, is_supported
 from microqrs.records.units import measure_beats
@@ -106,7 +113,10 @@ def choose_signal(columns: Sequence[Column], wanted: Channel, fs_hz: float, sour
     def likely(indices: list[int]) -> list[int]:
         return ecg_like({index: signals[index].head for index in indices}, fs_hz)
 
-    return signals[choose_channel([column.label for column in signals], wanted, source, likely)]
+    labels = [column.label for column in signals]
+    if wanted is None:  # so that the order of a table's columns does not matter
+        wanted = next((i for i, label in enumerate(labels) if names_lead_two(label)), None)
+    return signals[choose_channel(labels, wanted, source, likely)]
 
 
 def ecg_like(heads: Mapping[int, Floats], fs_hz: float) -> list[int]:

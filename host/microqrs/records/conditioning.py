@@ -76,8 +76,7 @@ class Conditioner:
         return self._round(signal)
 
     def _round(self, millivolts: Millivolts) -> Counts:
-        with np.errstate(over="ignore"):
-            counts = np.rint(millivolts * self._scale.counts_per_mv + self._scale.zero_counts)
+        counts = np.rint(millivolts * self._scale.counts_per_mv + self._scale.zero_counts)
         np.clip(counts, -FULL_SCALE, FULL_SCALE, out=counts)
         counts[np.isnan(counts)] = NO_SAMPLE
         return counts.astype(np.int16)

@@ -19,7 +19,7 @@ from microqrs.errors import InputError
 from microqrs.records.clock import Floats
 from microqrs.records.columns import Column, check_order, choose_signal, choose_timing
 from microqrs.records.limits import check_extent
-from microqrs.records.recording import CHUNK_SAMPLES, Recording, Request
+from microqrs.records.recording import CHUNK_SAMPLES, Recording, Request, as_samples
 from microqrs.records.tables import counts_per_unit, spool_rows
 from microqrs.records.units import to_millivolts, unit_in_name
 
@@ -55,7 +55,7 @@ class _Series:
         items = np.ndarray(count, self.dtype, file.read(count * self.stride), 0, (self.stride,))
         if self.dtype.kind in "mM":
             return (items - np.zeros(1, self.dtype)) / np.timedelta64(1, "s")
-        return items.astype(np.float64)
+        return as_samples(items)
 
 
 def read(path: Path, request: Request) -> Recording:

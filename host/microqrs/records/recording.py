@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Millivolts = NDArray[np.float64]
 
@@ -79,3 +79,11 @@ def gap(sample_count: int) -> Iterator[Millivolts]:
     """So many missing samples, in pieces of bounded size."""
     for start in range(0, sample_count, CHUNK_SAMPLES):
         yield np.full(min(CHUNK_SAMPLES, sample_count - start), np.nan)
+
+
+def as_samples(values: ArrayLike) -> Millivolts:
+    """A copy in floats. Infinities, and the 9.9e37 that instruments write for them, are missing."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        samples = np.array(values, dtype=np.float64)
+    samples[np.abs(samples) > 1e30] = np.nan
+    return samples

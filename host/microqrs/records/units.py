@@ -23,7 +23,8 @@ _UNITS = {
     "V": (1e3, r"v|volts?"),
 }
 _CREDIBLE_QRS_MV = (0.01, 20.0)
-_USUAL_QRS_MV = (0.4, 4.0)
+# Counts about zero look like microvolts, so that guess must fit more closely.
+_USUAL_QRS_MV = {"mV": (0.4, 4.0), "µV": (0.6, 2.5), "V": (0.4, 4.0)}
 _FEWEST_COUNTS_PER_MV = 20
 _SLICE_S = 0.1  # about one QRS
 _SLICES_A_WINDOW = 20  # long enough to hold a beat
@@ -74,8 +75,7 @@ def _windows(chunk: Millivolts, fs_hz: float) -> Millivolts:
         return np.empty((0, 3))
     count = len(present) // (slices * width)
     windows = present[: count * slices * width].reshape(count, slices, width)
-    with np.errstate(over="ignore"):
-        swings = np.ptp(windows, axis=2)
+    swings = np.ptp(windows, axis=2)
     alive = np.flatnonzero(swings.max(axis=1) > 0)
     if not len(alive):
         return np.empty((0, 3))
@@ -95,9 +95,9 @@ def to_millivolts(raw: Recording, unit: str | None) -> Recording:
     doubt = f"beats of {beats.height:.3g} {unit} are not at skin level" if unit else "no unit given"
     coarsest = (raw.counts_per_mv or np.inf) / _FEWEST_COUNTS_PER_MV
     if -1 < beats.level / beats.height < 0.25:  # an amplifier's output stands well above zero
-        for guess in ("mV", "µV", "V"):
+        for guess, (lowest_mv, highest_mv) in _USUAL_QRS_MV.items():
             factor = millivolts_per(guess)
-            if _USUAL_QRS_MV[0] <= beats.height * factor <= _USUAL_QRS_MV[1] and factor <= coarsest:
+            if lowest_mv <= beats.height * factor <= highest_mv and factor <= coarsest:
                 log.info("%s: %s; assuming %s from the size of the beats", raw.name, doubt, guess)
                 return _scaled(raw, factor)
     per_mv = float(f"{max(beats.height / TYPICAL_QRS_MV, 1 / coarsest):.2g}")
@@ -122,10 +122,7 @@ def _scaled(raw: Recording, factor: float) -> Recording:
         return raw
 
     def chunks() -> Iterator[Millivolts]:
-        for chunk in raw.chunks_mv():
-            with np.errstate(over="ignore"):
-                scaled = chunk * factor
-            yield scaled
+        return (chunk * factor for chunk in raw.chunks_mv())
 
     gain = raw.counts_per_mv and raw.counts_per_mv / factor
     return replace(raw, chunks_mv=chunks, counts_per_mv=gain)

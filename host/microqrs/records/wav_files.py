@@ -11,7 +11,7 @@ from microqrs.errors import InputError
 from microqrs.records.channels import choose_channel
 from microqrs.records.columns import ecg_like
 from microqrs.records.limits import check_extent, check_whole
-from microqrs.records.recording import CHUNK_SAMPLES, Millivolts, Recording, Request
+from microqrs.records.recording import CHUNK_SAMPLES, Millivolts, Recording, Request, as_samples
 from microqrs.records.units import to_millivolts
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def read(path: Path, request: Request) -> Recording:
         with path.open("rb") as file:
             try:
                 for block in soundfile.blocks(file, CHUNK_SAMPLES // info.channels, always_2d=True):
-                    yield block * 2.0 ** (bits - 1) if bits else block
+                    yield block * 2.0 ** (bits - 1) if bits else as_samples(block)
             except RuntimeError as error:
                 raise InputError(f"{path} is damaged ({error})") from error
 

@@ -4,7 +4,6 @@ import logging
 from itertools import chain
 from pathlib import Path
 
-from microqrs.errors import InputError
 from microqrs.records.columns import check_order, choose_signal, choose_timing
 from microqrs.records.limits import check_duration
 from microqrs.records.recording import Recording, Request
@@ -46,8 +45,6 @@ def read(path: Path, request: Request) -> Recording:
         rows = reader.rows(chain([head[layout.first_row :]], blocks))
         spool = spool_rows(rows, timing, request.seconds, source)
     reader.report()
-    if not spool.sample_count:
-        raise InputError(f"{source} has no samples in {signal.label!r}")
     raw = Recording(
         name=Path(path.name.removesuffix(".gz")).stem,
         channel=signal.label,

@@ -10,12 +10,14 @@ from datetime import date
 import numpy as np
 
 from microqrs.records.clock import Floats
+from microqrs.records.recording import as_samples
 
 _WRAPPING = " \t\xa0\"'()[]="
 _NUMBER = re.compile(
     r"(?:b')?(?P<number>[-+]?(?:\d{1,3}(?:[ '’.,]\d{3})+(?:[.,]\d+)?|\d+[.,]?\d*|[.,]\d+)"  # noqa: RUF001
     r"(?:[eE][-+]?\d+)?) ?(?P<unit>[munµμ]?[Vs])?(?:\\[rn])*[,;]?"
 )
+_ACCOUNTANTS_NEGATIVE = re.compile(r'[ "]*(?:\((\d[\d.,]*(?<!,))\)|(\d[\d.,]*)-)[ "]*')
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _MISSING = re.compile(
     r"|!+|-+|[–—?.]|[-+]?(nan|inf\w*)|<?n/?a>?|nat|null|none|nil|missing|ovf|\\n|#[\w/]+[!?]?(?<!\d)"
@@ -37,6 +39,8 @@ _BEFORE_TIME = re.compile(
 def _match_number(cell: str) -> re.Match[str] | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    if negative := _ACCOUNTANTS_NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     return _NUMBER.fullmatch(cell.strip(_WRAPPING))
 
 
@@ -91,11 +95,9 @@ class NumberReader:
             joined = "\n".join(cells)
             plain = joined.replace(".", "?").replace(",", ".").split("\n")
         try:
-            values = np.array(plain, dtype=np.float64)
+            return as_samples(plain)
         except ValueError:
-            values = np.array(list(map(self._read, plain, cells)), dtype=np.float64)
-        values[np.isinf(values)] = np.nan
-        return values
+            return as_samples(list(map(self._read, plain, cells)))
 
     def _read(self, plain: str, cell: str) -> float:
         if not cell:

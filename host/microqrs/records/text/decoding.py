@@ -28,6 +28,9 @@ _OTHER_FORMATS = {
 }
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\0\x1a\ufeff\u200b-\u200f\u202a-\u202e]")
+_MARKUP = re.compile(r'\ufeff?\s*((\[\s*)?\{\s*"|<[?!a-zA-Z])')
+# Rows below a header in JSON, or an object a line, which reads as labelled values.
+_DATA_LINES = re.compile(r"([\r\n]+([-\d][^\r\n]{0,200}|\{[^\r\n\[{]{1,200}\})(?=[\r\n])){2}")
 _MOST_COLUMNS = 512
 
 
@@ -50,6 +53,8 @@ class TextFile:
                 f"{path} is not text, EDF, BDF, WAV or NumPy; "
                 f"if it is a WFDB signal file, {path.stem}.hea is missing"
             )
+        if _MARKUP.match(text) and not _DATA_LINES.search(text):
+            raise InputError(f"{path} is JSON, XML or HTML: export the samples as CSV")
         self._row_separator = self._find_row_separator(text)
 
     def blocks(self) -> Iterator[list[str]]:
@@ -79,10 +84,6 @@ class TextFile:
 
     def _find_row_separator(self, text: str) -> re.Pattern[str] | None:
         """What stands between the samples, if they are all on one line."""
-        if re.match(r'\ufeff?\s*(\[\s*)?\{\s*"|\ufeff?\s*<[?!a-zA-Z]', text) and not re.search(
-            r"^[-\d].*\n[-\d]", text.replace("\r", ""), re.MULTILINE
-        ):
-            raise InputError(f"{self._path} is JSON, XML or HTML: export the samples as CSV")
         lines = [line for line in text.splitlines() if len(line) > 2 * _MOST_COLUMNS]
         for separator in (r"; *", r"\t", r", +", r" +", r","):
             wide = [

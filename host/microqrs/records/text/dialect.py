@@ -73,6 +73,11 @@ class Dialect:
         return f"separated by {SEPARATOR_NAMES[self.separator]}" if self.separator else "one column"
 
 
+def is_empty(line: str) -> bool:
+    """Whether a line is blank, or is what a spreadsheet makes of a blank row."""
+    return not line.strip(" \t,;|")
+
+
 def sample_lines(lines: list[str]) -> list[str]:
     """Some lines that are probably data, from all over the later part of `lines`."""
     later = lines[min(len(lines) // 2, 500) :]

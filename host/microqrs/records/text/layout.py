@@ -9,7 +9,7 @@ import numpy as np
 from microqrs.errors import InputError
 from microqrs.records.columns import Column
 from microqrs.records.text import cells
-from microqrs.records.text.dialect import ABSENT, Dialect, find_dialect, sample_lines
+from microqrs.records.text.dialect import ABSENT, Dialect, find_dialect, is_empty, sample_lines
 from microqrs.records.text.preamble import read_preamble
 
 # So many empty lines in a row are missing samples. Fewer are taken for spacing.
@@ -54,7 +54,7 @@ def find_layout(lines: list[str], source: str) -> Layout:
     first_number, first_row = _find_start(lines, dialect, filled)
 
     preamble = read_preamble(lines[:first_row], dialect, max(filled) + 1)
-    body = [line for line in lines[first_number:] if line.strip(" \t,;")][: _HEAD_CELLS // width]
+    body = [line for line in lines[first_number:] if not is_empty(line)][: _HEAD_CELLS // width]
     table = dialect.columns(body, range(width))
     names = _fit_names(preamble.names, table, dialect, source)
     stride = len(body) // _CELLS_FOR_DECIMAL_MARK + 1
@@ -85,10 +85,11 @@ def _find_start(lines: list[str], dialect: Dialect, filled: list[int]) -> tuple[
     def kind(line: str) -> str:
         row = dialect.split(line)
         own = [row[index] for index in filled if index < len(row)]
-        if all(map(cells.is_missing, row[dialect.prefixed :])):
+        if is_empty(line) or all(map(cells.is_missing, row[dialect.prefixed :])):
             return "missing"
         if not all(_is_value(cell) or cells.is_missing(cell) or cell == ABSENT for cell in own):
-            return "text"
+            like_a_row = _is_value(own[0]) or sum(map(_is_value, own)) > 1  # unlike "Rate,250"
+            return "spoilt" if like_a_row and len(own) == len(filled) else "text"
         return "data" if len(own) == len(filled) and any(map(_is_value, own)) else "text"
 
     start, run, fallback = 0, 0, None
@@ -102,9 +103,9 @@ def _find_start(lines: list[str], dialect: Dialect, filled: list[int]) -> tuple[
         if run >= _ROWS_TO_CONFIRM or (fallback is not None and number > fallback + 1000):
             break
     first = start = start if run >= _ROWS_TO_CONFIRM else fallback or 0
-    while first and kind(lines[first - 1]) == "missing":
+    while first and kind(lines[first - 1]) in ("missing", "spoilt"):
         first -= 1
-    if start - first < EMPTY_LINES_FOR_A_GAP and not "".join(lines[first:start]).strip(" \t,;"):
+    if start - first < EMPTY_LINES_FOR_A_GAP and all(map(is_empty, lines[first:start])):
         first = start
     return start, first
 

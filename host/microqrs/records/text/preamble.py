@@ -65,10 +65,10 @@ def _names(lines: list[str], dialect: Dialect, width: int) -> list[str]:
             continue
         if _rate_hz([line]) and len(named) < 3 and not re.search("e[ck]g", line, re.IGNORECASE):
             continue
-        if not units and all(map(_UNIT_CELL.fullmatch, cells)):
+        if not units and sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in named) > len(named) / 2:
             units = [cell.strip("()[]") for cell in cells]
             continue
-        if width == 1 and "," in line:  # a key and its value
+        if dialect.separator is None and "," in line:  # a key and its value
             break
         units += [""] * len(cells)
         return [f"{n} ({unit})" if unit else n for n, unit in zip(cells, units, strict=False)]

@@ -12,7 +12,7 @@ from microqrs.records.clock import Floats, fill_forward
 from microqrs.records.columns import Column
 from microqrs.records.tables import Rows
 from microqrs.records.text.cells import is_missing, is_number, is_time
-from microqrs.records.text.dialect import ABSENT
+from microqrs.records.text.dialect import ABSENT, is_empty
 from microqrs.records.text.layout import EMPTY_LINES_FOR_A_GAP, Layout
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ _NEARBY_ROWS = 1024
 
 class RowReader:
     def __init__(self, layout: Layout, signal: Column, clock: Column | None, source: str) -> None:
-        self._dialect, self._source = layout.dialect, source
+        self._dialect, self._source, self._label = layout.dialect, source, signal.label
         self._indices = [signal.index, *([clock.index] if clock else [])]
         self._read_values = layout.reader(signal)
         self._read_stamps = layout.reader(clock) if clock else None
@@ -50,8 +50,10 @@ class RowReader:
             yield held
 
     def report(self) -> None:
-        """Tell the user about the lines that were not plain samples."""
+        """Tell the user about the lines that were not plain samples, or that none was."""
         source, counts = self._source, self._counts
+        if not counts[0]:
+            raise InputError(f"{source} has no samples in {self._label!r}")
         if counts[_MISSING]:
             log.info("%s: %d missing sample(s)", source, counts[_MISSING])
         if self._spacing:
@@ -95,7 +97,7 @@ class RowReader:
         row = self._dialect.split(line)[self._dialect.prefixed :]
         if cell == ABSENT:
             return _OTHER_LABEL
-        if not "".join(row).strip() and line.strip() != '""':
+        if is_empty("".join(row)) and line.strip() != '""':  # which is how pandas writes NaN
             return _EMPTY
         has_values = any(is_number(other) or is_time(other) for other in row)
         if is_missing(cell) and (has_values or all(map(is_missing, row))):

@@ -1,0 +1,133 @@
+import signal
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+import wfdb
+
+from microqrs.errors import InputError
+from microqrs.records import open_record
+from microqrs.records.conditioning import condition
+from microqrs.records.writer import RecordWriter
+from uqrs.protocol import NO_SAMPLE
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and size limits")
+
+# Records a ramp with beats, and prints how many samples it has handed over.
+RECORDER = """
+import resource, sys
+import numpy as np
+from microqrs.errors import InputError
+from microqrs.records.writer import RecordWriter
+
+path, limit, beats_a_block = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+writer = RecordWriter(path, 250, 200)
+try:
+    while True:
+        start = writer.sample_count
+        writer.add_samples(np.arange(start, start + 25) % 250)
+        for beat in range(beats_a_block):
+            writer.add_beat(start)
+        print(writer.sample_count, flush=True)
+except InputError as error:
+    sys.exit(str(error))
+"""
+
+
+def start_recorder(path, size_limit=1 << 26, beats_a_block=1):
+    command = [sys.executable, "-B", "-c", RECORDER, path, str(size_limit), str(beats_a_block)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def assert_whole(path, handed_over):
+    counts = condition(open_record(path)).counts()
+    assert len(counts) >= handed_over
+    np.testing.assert_array_equal(counts, np.arange(len(counts)) % 250)
+    assert wfdb.rdrecord(str(path)).sig_len == len(counts)
+    beats = np.unique(wfdb.rdann(str(path), "qrs").sample)
+    np.testing.assert_array_equal(beats[: handed_over // 25], np.arange(0, handed_over, 25))
+
+
+def test_samples_beats_and_gaps_come_back(tmp_path):
+    with RecordWriter(tmp_path / "new" / "a", 250, 1241.2, zero_counts=2048) as writer:
+        writer.add_samples(np.arange(500))
+        writer.add_gap(100_000, "link lost")
+        writer.add_beat(480)
+        writer.add_gap(200_000, "link lost")
+        writer.add_samples([NO_SAMPLE] * 50 + [32767] * 100)
+        writer.add_beat(300_600)
+    expected = np.r_[np.arange(500), np.full(300_050, NO_SAMPLE), np.full(100, 32767)]
+
+    record = wfdb.rdrecord(str(writer.path), physical=False)
+    np.testing.assert_array_equal(record.d_signal[:, 0], expected)
+    assert (record.fs, record.adc_gain, record.baseline) == (250, [1241.2], [2048])
+    assert (record.sig_name, record.init_value) == (["ECG"], [0])
+    assert (record.checksum[0] - expected.sum()) % 65536 == 0
+    assert record.base_datetime is not None
+    assert wfdb.rdann(str(writer.path), "qrs").sample.tolist() == [480, 300_600]
+    gaps = wfdb.rdann(str(writer.path), "gap")
+    assert list(zip(gaps.sample, gaps.symbol, gaps.subtype, gaps.aux_note, strict=True)) == [
+        (500, "~", -1, "link lost"),
+        (300_500, "~", -1, "lead off"),
+        (300_550, "~", 0, ""),
+    ]
+    recording = open_record(writer.path)
+    assert recording.annotations is None
+    np.testing.assert_array_equal(condition(recording).counts(), expected)
+
+
+@pytest.mark.parametrize("extension", ["hea", "dat", "qrs", "gap", "atr"])
+def test_nothing_is_overwritten(tmp_path, extension):
+    existing = tmp_path / f"a.{extension}"
+    existing.write_text("kept")
+    with pytest.raises(InputError, match="exists already"):
+        RecordWriter(tmp_path / "a.hea", 250, 200)
+    assert (list(tmp_path.iterdir()), existing.read_text()) == ([existing], "kept")
+
+
+@pytest.mark.parametrize("name", ["my ecg", "a.csv", "é"])
+def test_a_name_that_wfdb_cannot_read_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match="only letters"):
+        RecordWriter(tmp_path / name, 250, 200)
+
+
+def test_a_recording_without_samples_leaves_its_name_free(tmp_path):
+    with RecordWriter(tmp_path / "a", 250, 200) as writer:
+        for samples in ([0.5], [40_000]):
+            with pytest.raises(InputError, match="16 signed bits"):
+                writer.add_samples(samples)
+    assert list(tmp_path.iterdir()) == []
+
+
+@posix_only
+def test_a_killed_process_loses_nothing_that_it_handed_over(tmp_path):
+    with start_recorder(tmp_path / "a") as recorder:
+        for _ in range(200):
+            recorder.stdout.readline()
+        recorder.kill()
+        handed_over = int(["5000", *recorder.stdout.read().split()][-1])
+    assert recorder.returncode == -signal.SIGKILL
+    assert_whole(tmp_path / "a", handed_over)
+
+
+@posix_only
+@pytest.mark.parametrize("beats_a_block", [1, 40], ids=["signal file", "beat file"])
+def test_a_full_disk_stops_the_recording_and_keeps_it(tmp_path, beats_a_block):
+    output, message = start_recorder(tmp_path / "a", 4321, beats_a_block).communicate(timeout=60)
+    assert "stopped (File too large); its first" in message
+    assert_whole(tmp_path / "a", int(output.split()[-1]))
+
+
+def test_memory_does_not_grow(tmp_path):
+    with RecordWriter(tmp_path / "a", 250, 200) as writer:
+        tracemalloc.start()
+        for _ in range(2000):
+            writer.add_samples(np.ones(250, np.int16))
+            writer.add_gap(5)
+            writer.add_beat(writer.sample_count - 100)
+        grown, _ = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    assert grown < 16_000  # less than one pointer a beat
