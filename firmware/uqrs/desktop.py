@@ -1,10 +1,17 @@
-"""The firmware as a desktop process, with its standard input and output for a cable."""
+"""The firmware as a desktop process, with its standard input and output for a cable.
+
+It has no pins, so it samples only the built-in test signal, and only when asked to.
+"""
 
 import select
 import sys
 
 from uqrs.app import Application
 from uqrs.links.framed import FramedLink
+from uqrs.live import BLOCK_MS, Live
+from uqrs.profile import complete
+from uqrs.sources.pacing import DeadlinePacer
+from uqrs.sources.rig import Rig
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,21 +19,23 @@ if TYPE_CHECKING:
 
 
 class PipePort:
-    """A process has nothing else to do, so reading waits. The end of input ends the process."""
+    """Reading waits for up to `wait_ms`, or for ever at -1. The end of input ends the process."""
 
     def __init__(self) -> None:
+        self.wait_ms = -1
         self._input: Any = open(0, "rb", 0)  # noqa: SIM115
         self._output: Any = open(1, "wb", 0)  # noqa: SIM115
         self._poll: Any = None
-        if sys.implementation.name == "micropython":
-            # MicroPython fills the whole buffer if it can wait, so the host gives it a pipe that
-            # does not block, and the waiting is done here.
+        # MicroPython fills the whole buffer if it can wait, so the host gives it a pipe that does
+        # not block, and the waiting is done here.
+        if hasattr(select, "poll"):
             self._poll = select.poll()
             self._poll.register(self._input, select.POLLIN)
 
     def readinto(self, buffer: bytearray) -> int:
-        if self._poll is not None:
-            self._poll.ipoll(-1)
+        # Windows cannot poll a pipe. There the host's pings are what wakes the process.
+        if self._poll is not None and not self._poll.poll(self.wait_ms):
+            return 0
         count = self._input.readinto(buffer)
         if count == 0:
             sys.exit()
@@ -36,7 +45,18 @@ class PipePort:
         return self._output.write(buffer[start:stop])
 
 
+class _NoHardware:
+    pacer = DeadlinePacer(catch_up=True)
+
+
 def main() -> None:
-    application = Application([FramedLink(PipePort())], "desktop")
+    port = PipePort()
+    profile = complete({})
+    live = Live(profile, Rig(profile, _NoHardware))
+    application = Application([FramedLink(port)], "desktop", live)
     while True:
-        application.step()
+        busy = application.step()
+        if not live.running:
+            port.wait_ms = -1
+        else:
+            port.wait_ms = 0 if busy else BLOCK_MS

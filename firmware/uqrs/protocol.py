@@ -10,12 +10,20 @@ MAX_BYTES_IN_FLIGHT = const(256)
 
 NO_SAMPLE = const(-32768)  # stands in a stream of samples where the lead was off
 POSITION_MASK = const(0x0FFFFFFF)  # sample numbers wrap here, well inside a small integer
+COUNTER_MASK = const(0xFFFF)
+PATIENCE_MS = const(10_000)  # a host that is silent for this long has left
+PLAY_AHEAD_SAMPLES = const(500)  # how many a board holds for its DAC
 
 # From the host.
 HELLO = const(0x10)
 START = const(0x11)
 SAMPLES = const(0x12)
 END = const(0x13)
+LIVE = const(0x14)
+STOP = const(0x15)
+PLAY = const(0x16)
+PING = const(0x17)
+METER = const(0x18)
 
 # Replies.
 IDENTITY = const(0x20)
@@ -26,6 +34,11 @@ ERROR = const(0x23)
 # Events.
 BEAT = const(0x30)
 STATUS = const(0x31)
+STREAM = const(0x40)
+RAW = const(0x41)
+HEALTH = const(0x42)
+FAULT = const(0x43)
+LOAD = const(0x44)
 COST = const(0x50)
 
 # The fields of each message of whole numbers, in struct's codes. Where a message has more fields
@@ -35,6 +48,9 @@ LAYOUTS = {
     DONE: b"I",
     BEAT: b"IHbBII",
     STATUS: b"IB",
+    RAW: b"Ih",
+    HEALTH: b"IIH",
+    LOAD: b"I",
     COST: b"I",
 }
 
@@ -49,6 +65,16 @@ BEAT_FIELDS = const(6)
 STATUS_POSITION = const(0)
 STATUS_STATE = const(1)
 STATUS_FIELDS = const(2)
+
+HEALTH_POSITION = const(0)
+HEALTH_RATE_MHZ = const(1)  # the measured rate, in millihertz
+# The rest count from power-up, and wrap at COUNTER_MASK.
+HEALTH_LOST_TICKS = const(2)
+HEALTH_OVERRUN_SAMPLES = const(3)
+HEALTH_FAULTS = const(4)
+HEALTH_UNPLAYED_SAMPLES = const(5)
+HEALTH_DROPPED_FRAMES = const(6)
+HEALTH_FIELDS = const(7)
 
 LEARNING = const(0)
 GOOD = const(1)

@@ -3,8 +3,8 @@
 from array import array
 
 from uqrs.links import framing
-from uqrs.protocol import LAYOUTS
-from uqrs.viper import const
+from uqrs.protocol import COUNTER_MASK, LAYOUTS
+from uqrs.viper import const, micropython, ptr8
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,11 +14,26 @@ _INBOX_BYTES = const(256)
 _OUTBOX_BYTES = const(1024)
 
 
+@micropython.viper
+def _copy(target: ptr8, source: ptr8, at: int, start: int, stop: int) -> int:
+    index = start
+    filled = at
+    while index < stop:
+        target[filled] = source[index]
+        filled += 1
+        index += 1
+    return filled
+
+
 class FramedLink:
     """Receiving, and sending fields, allocate nothing. Sending never waits for the host."""
 
-    def __init__(self, port: "Port") -> None:
+    def __init__(self, port: "Port", allow_raw: bool = True, allow_commands: bool = True) -> None:
+        """Without `allow_commands`, a host may only say hello and listen."""
         self.port = port
+        self.allow_raw = allow_raw
+        self.allow_commands = allow_commands
+        self.hung_up = False  # until the application has taken note
         self.frame = bytearray(framing.MAX_FRAME_BYTES)  # the latest one received
         self.dropped_frames = 0
         self._decoder = array("i", [0] * framing.DECODER_SLOTS)
@@ -62,6 +77,21 @@ class FramedLink:
         self._outgoing[framing.BODY : framing.BODY + len(body)] = body
         self._queue(kind, len(body))
 
+    def send_text(self, text: bytearray, count: int) -> None:
+        """Send bytes as they are, outside any frame."""
+        if self._has_room(count):
+            self._outbox_stop = _copy(self._outbox, text, self._outbox_stop, 0, count)
+
+    def discard_unsent(self) -> None:
+        self._outbox_start = self._outbox_stop = 0
+
+    def hang_up(self) -> None:
+        """The host has gone. Nothing of its session may reach the next one."""
+        self.discard_unsent()
+        self._inbox_start = self._inbox_stop = 0
+        self._decoder[framing.FILLED] = 0
+        self.hung_up = True
+
     def flush(self) -> None:
         """Hand the port as much as it takes now."""
         if self._outbox_start < self._outbox_stop:
@@ -83,10 +113,18 @@ class FramedLink:
         frame[count] = crc >> 8
         frame[count + 1] = crc & 0xFF
         count += 2
-        last_start = _OUTBOX_BYTES - 2 * count - 2
-        if self._outbox_stop > last_start:
-            self.flush()
-        if self._outbox_stop > last_start:
-            self.dropped_frames = (self.dropped_frames + 1) & 0xFFFF
-        else:
+        if self._has_room(2 * count + 2):
             self._outbox_stop = framing.encode(frame, self._outbox, count, self._outbox_stop)
+
+    def _has_room(self, count: int) -> bool:
+        """Makes room if it can, and counts a drop if it cannot."""
+        if self._outbox_stop + count > _OUTBOX_BYTES:
+            self.flush()
+            if self._outbox_start:
+                outbox = self._outbox
+                self._outbox_stop = _copy(outbox, outbox, 0, self._outbox_start, self._outbox_stop)
+                self._outbox_start = 0
+            if self._outbox_stop + count > _OUTBOX_BYTES:
+                self.dropped_frames = (self.dropped_frames + 1) & COUNTER_MASK
+                return False
+        return True

@@ -1,8 +1,5 @@
 """Byte streams to the host, behind one interface that never waits."""
 
-import select
-import sys
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Protocol
@@ -32,10 +29,15 @@ class ConsolePort:
     """MicroPython's console, which is USB on most boards. Ctrl-C still interrupts."""
 
     def __init__(self) -> None:
+        import select
+        import sys
+
         self._input: Any = sys.stdin.buffer
         self._output: Any = sys.stdout.buffer
         self._poll: Any = select.poll()
         self._poll.register(sys.stdin, select.POLLIN)
+        self._room: Any = select.poll()
+        self._room.register(sys.stdout, select.POLLOUT)
         self._byte = bytearray(1)
 
     def readinto(self, buffer: bytearray) -> int:
@@ -52,4 +54,21 @@ class ConsolePort:
         return count
 
     def write(self, buffer: bytearray, start: int, stop: int) -> int:
-        return self._output.write(buffer, start, stop - start) or 0
+        # A host that stops reading holds up one write, for up to a second, but not the next.
+        for _ in self._room.ipoll(0):
+            return self._output.write(buffer, start, stop - start) or 0
+        return 0
+
+
+class SlicedPort:
+    """A CircuitPython serial port or UART, whose write takes no offsets."""
+
+    def __init__(self, stream: "Any", most_bytes: int) -> None:
+        self._stream = stream
+        self._most_bytes = most_bytes
+
+    def readinto(self, buffer: bytearray) -> int:
+        return (self._stream.in_waiting and self._stream.readinto(buffer)) or 0
+
+    def write(self, buffer: bytearray, start: int, stop: int) -> int:
+        return self._stream.write(buffer[start : min(stop, start + self._most_bytes)]) or 0

@@ -70,7 +70,7 @@ class Connection:
         """The next frame, or None at the deadline. Losses are counted; an ERROR is raised."""
         while frame := self._next_frame(deadline_s):
             if frame.kind == protocol.ERROR:
-                reason = _printable(frame.body[1:].decode(errors="replace"))
+                reason = printable(frame.body[1:].decode(errors="replace"))
                 if frame.body[:1] == bytes([protocol.REFUSED]):
                     raise InputError(f"{self.transport.name} refused: {reason}")
                 raise LinkError(f"{self.transport.name} failed: {reason}")
@@ -110,7 +110,7 @@ class Connection:
         try:
             said = json.loads(body[2:])
             keys = ("firmware", "runtime", "emitter", "board")
-            return Identity(*(_printable(str(said[key])) for key in keys))
+            return Identity(*(printable(str(said[key])) for key in keys))
         except (ValueError, KeyError, TypeError) as error:
             raise LinkError(f"{self.transport.name} did not say who it is") from error
 
@@ -131,5 +131,5 @@ class Connection:
         return f" (it printed: {error})" if error else ""
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)

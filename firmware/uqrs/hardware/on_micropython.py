@@ -1,0 +1,94 @@
+"""MicroPython's `machine`, on the rp2 and esp32 ports."""
+
+import time
+
+import machine
+import micropython
+
+from uqrs.links.ports import ConsolePort, StreamPort
+from uqrs.sources.pacing import TimerPacer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from uqrs.links.ports import Port
+    from uqrs.sources.ads1x15 import Converter
+
+_ATTENUATIONS = {0: "ATTN_0DB", 2.5: "ATTN_2_5DB", 6: "ATTN_6DB", 11: "ATTN_11DB"}
+# A bus that hangs must not hold the interrupt for the default 50 ms.
+_I2C_TIMEOUT_US = 1000
+_PWM_HZ = 30_000  # leaves 12 bits on an RP2040
+_UART_BUFFER_BYTES = 512
+
+
+class Hardware:
+    polled = False
+
+    def __init__(self, profile: "dict[str, Any]") -> None:
+        micropython.alloc_emergency_exception_buf(100)
+        self.pacer = TimerPacer(machine.Timer(profile["timer"]))
+        self.wait: Callable[[int], None] = time.sleep_ms  # type: ignore[attr-defined]
+        self._wiring = profile["i2c"]
+        self._i2c = None
+
+    def input(self, pin: "int | str", pull_up: bool) -> "Callable[[], int]":
+        pull = machine.Pin.PULL_UP if pull_up else machine.Pin.PULL_DOWN
+        return machine.Pin(pin, machine.Pin.IN, pull)
+
+    def output(self, pin: "int | str") -> "Callable[[int], None]":
+        return machine.Pin(pin, machine.Pin.OUT, value=0)
+
+    def adc(self, section: "dict[str, Any]") -> "Callable[[], int]":
+        """Reads 0 to 65535."""
+        # A bare channel number would leave an RP2's pad drawing current.
+        pin = machine.Pin(section["pin"])
+        attenuation = getattr(machine.ADC, _ATTENUATIONS[section["attenuation_db"]], None)
+        if attenuation is None:
+            return machine.ADC(pin).read_u16
+        return machine.ADC(pin, atten=attenuation).read_u16
+
+    def ads1x15(self, section: "dict[str, Any]") -> "Converter":
+        from uqrs.sources.ads1x15 import Converter
+
+        return Converter(self.i2c(), section)
+
+    def i2c(self) -> "Any":
+        if self._i2c is None:
+            wiring = self._wiring
+            self._i2c = machine.I2C(
+                wiring["id"],
+                sda=machine.Pin(wiring["sda"]),
+                scl=machine.Pin(wiring["scl"]),
+                freq=wiring["hz"],
+                timeout=_I2C_TIMEOUT_US,
+            )
+        return self._i2c
+
+    def pwm(self, pin: "int | str") -> "Callable[[int], None]":
+        return machine.PWM(machine.Pin(pin), freq=_PWM_HZ, duty_u16=0x8000).duty_u16
+
+    def dac(self, pin: "int | str") -> "Callable[[int], None]":
+        write = machine.DAC(machine.Pin(pin)).write
+        return lambda level: write(level >> 8)
+
+    def port(self, section: "dict[str, Any]") -> "Port":
+        if section["kind"] == "usb":
+            return ConsolePort()
+        uart = machine.UART(
+            section["id"],
+            baudrate=section["baud"],
+            tx=machine.Pin(section["tx"]),
+            rx=machine.Pin(section["rx"]),
+            txbuf=_UART_BUFFER_BYTES,
+            rxbuf=_UART_BUFFER_BYTES,
+            timeout=0,
+        )
+        return StreamPort(uart)
+
+    def watchdog(self, timeout_ms: int) -> "Callable[[], None]":
+        return machine.WDT(timeout=timeout_ms).feed
+
+    def close(self) -> None:
+        self.pacer.stop()

@@ -1,0 +1,208 @@
+"""Live detection: from the sampler's ring, through the pipeline, to whoever listens."""
+
+import gc
+import json
+from array import array
+
+from uqrs import protocol
+from uqrs.clock import TICKS_MASK, since, ticks_ms
+from uqrs.detectors.base import zeros
+from uqrs.pipeline import Pipeline
+from uqrs.profile import merged
+from uqrs.protocol import COUNTER_MASK, POSITION_MASK
+from uqrs.sources.rate import RateMeter
+from uqrs.sources.sampler import FAULTS, LOST_TICKS
+from uqrs.viper import const, micropython, ptr16, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from uqrs.app import Conversation
+    from uqrs.pipeline import Emit
+    from uqrs.sources.player import Player
+    from uqrs.sources.rig import Rig
+
+BLOCK_MS = const(100)
+_BLOCK_SAMPLES = const(56)  # a block at the highest rate, with room to spare
+_HEALTH_EVERY_MS = const(1000)
+
+
+@micropython.viper
+def _widen(fields: ptr32, samples: ptr16, count: int) -> int:
+    index = 0
+    while index < count:
+        fields[index + 1] = samples[index]
+        index += 1
+    return count + 1
+
+
+class Live:
+    def __init__(self, profile: "dict[str, Any]", rig: "Rig") -> None:
+        self.conversations: list[Conversation] = []
+        self.listeners: list[Emit] = []  # these get every event but the raw samples
+        self.running = False
+        self.rig = rig
+        self.lasting_fault = ""  # told to every newcomer
+        self._profile = profile
+        self._block = zeros("h", _BLOCK_SAMPLES)
+        self._raw = zeros("i", 1 + _BLOCK_SAMPLES)
+        self._health = zeros("i", protocol.HEALTH_FIELDS)
+        self._reported_ms = ticks_ms()
+        self._uptime_s = 0
+        self._told_faults = 0
+        self._failing = False
+        self._switch_setting = self._switch_seen = rig.switch_setting()
+        self._asked: dict[str, Any] = {}
+
+    def start(self, asked: "dict[str, Any]", player: "Player | None" = None) -> None:
+        """Begin again at sample 0, with what a host asked for laid over the profile."""
+        self.stop()
+        self._asked = asked
+        settings = merged({"fs": self._profile["rate_hz"]}, asked)
+        if "detector" not in asked:
+            settings = merged(self._own_settings(), settings)
+        rate_hz = settings["fs"]
+        if not isinstance(rate_hz, int) or rate_hz <= 0:
+            raise ValueError(f"cannot sample at {rate_hz} Hz")
+        front_end = self.rig.front_end(rate_hz, settings.get("test_signal", False))
+        settings["counts_per_mv"] = front_end.counts_per_mv
+        self.pipeline = Pipeline(settings, self._emit)
+        self.pipeline.position = self.rig.first_position
+        self._rate = RateMeter(self.rig.sampler.state, rate_hz)
+        self._description = {
+            "fs": rate_hz,
+            "counts_per_mv": front_end.counts_per_mv,
+            "zero": front_end.zero_counts,
+            "detector": settings["detector"],
+            "front_end": front_end.kind,
+        }
+        self.rig.player = player
+        gc.collect()  # now, rather than in the first block
+        self.rig.start(rate_hz, front_end)
+        self.running = True
+        for conversation in self.conversations:
+            conversation.introduce()
+        self._tell_listeners()
+
+    def stop(self) -> None:
+        """Stop sampling, and report the beats still pending."""
+        if self.running:
+            self.rig.stop()
+            while self._process():
+                pass
+            self.running = False
+            self.pipeline.finish()
+            self._report_health()
+
+    def step(self) -> bool:
+        """Take what has been sampled. Returns whether more is waiting."""
+        if not self.running:
+            return False
+        self.rig.pacer.poll()
+        if self.rig.sampler.interrupted:
+            raise KeyboardInterrupt
+        try:
+            more = self._process()
+        except Exception as error:
+            # A detector that has failed is in an unknown state, but a new one may do better.
+            self.running = False
+            self.rig.stop()
+            self.rig.sampler.count_fault(error)
+            self.start(self._asked, self.rig.player)
+            return False
+        if since(self._reported_ms, ticks_ms()) >= _HEALTH_EVERY_MS:
+            self._every_second()
+        return more
+
+    def describe(self) -> bytes:
+        """The body of a STREAM."""
+        description = self._description
+        description["pacing"] = self.rig.pacer.kind
+        description["position"] = self.pipeline.position
+        description["state"] = self.pipeline.status.state
+        description["uptime_s"] = self._uptime_s
+        if "dac" in self._profile:
+            description["span_mv"] = self._profile["dac"]["span_mv"]
+        self._failing = False  # so that a newcomer hears of a lasting fault too
+        return json.dumps(description).encode()
+
+    def health(self, dropped_frames: int) -> "array[int]":
+        health = self._health
+        sampler = self.rig.sampler
+        player = self.rig.player
+        health[protocol.HEALTH_POSITION] = self.pipeline.position
+        health[protocol.HEALTH_RATE_MHZ] = self._rate.rate_mhz
+        health[protocol.HEALTH_LOST_TICKS] = sampler.state[LOST_TICKS]
+        health[protocol.HEALTH_OVERRUN_SAMPLES] = sampler.overrun_samples()
+        health[protocol.HEALTH_FAULTS] = sampler.state[FAULTS]
+        health[protocol.HEALTH_UNPLAYED_SAMPLES] = player.unplayed_samples if player else 0
+        health[protocol.HEALTH_DROPPED_FRAMES] = dropped_frames & COUNTER_MASK
+        return health
+
+    def _own_settings(self) -> "dict[str, Any]":
+        profile = self._profile
+        settings = dict(profile["analyses"])
+        choices = profile.get("switches", {}).get("detectors", ())
+        name = profile["detector"]
+        if self._switch_setting < len(choices):
+            name = choices[self._switch_setting]
+        settings["detector"] = name
+        settings["set"] = profile["set"] if name == profile["detector"] else {}
+        return settings
+
+    def _process(self) -> bool:
+        block = self._block
+        count = self.rig.sampler.take(block)
+        if count:
+            for conversation in self.conversations:
+                if conversation.wants_raw:
+                    self._raw[0] = self.pipeline.position
+                    conversation.event(protocol.RAW, self._raw, _widen(self._raw, block, count))
+            self.pipeline.process(block, 0, count)
+        return count == _BLOCK_SAMPLES
+
+    def _emit(self, kind: int, fields: "array[int]", count: int) -> None:
+        for conversation in self.conversations:
+            conversation.event(kind, fields, count)
+        for listener in self.listeners:
+            listener(kind, fields, count)
+
+    def _every_second(self) -> None:
+        seconds = since(self._reported_ms, ticks_ms()) // 1000
+        self._reported_ms = (self._reported_ms + 1000 * seconds) & TICKS_MASK
+        self._uptime_s = (self._uptime_s + seconds) & POSITION_MASK
+        self._rate.update()
+        self._report_health()
+        if self.rig.switches:
+            self._follow_switches()
+
+    def _report_health(self) -> None:
+        sampler = self.rig.sampler
+        faults = sampler.state[FAULTS]
+        failing = faults != self._told_faults
+        if failing and not self._failing:
+            reason = f"{type(sampler.error).__name__}: {sampler.error}"
+            if isinstance(sampler.error, OSError):
+                reason = f"the front end or the DAC does not answer ({reason})"
+            for conversation in self.conversations:
+                conversation.notice(protocol.FAULT, reason.encode())
+        self._told_faults = faults
+        self._failing = failing
+        for conversation in self.conversations:
+            health = self.health(conversation.link.dropped_frames)
+            conversation.event(protocol.HEALTH, health, protocol.HEALTH_FIELDS)
+        self._tell_listeners()
+
+    def _tell_listeners(self) -> None:
+        for listener in self.listeners:
+            listener(protocol.HEALTH, self.health(0), protocol.HEALTH_FIELDS)
+
+    def _follow_switches(self) -> None:
+        """A setting counts once it has been seen twice, as switches are moved one at a time."""
+        seen = self.rig.switch_setting()
+        if seen == self._switch_seen and seen != self._switch_setting:
+            self._switch_setting = seen
+            if not self._asked:
+                self.start({})
+        self._switch_seen = seen

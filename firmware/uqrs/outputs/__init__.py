@@ -1,0 +1,1 @@
+"""What a board shows by itself: plain text and pins."""

@@ -1,0 +1,102 @@
+"""What calls the sampler's tick on time: a hardware timer, or a loop that watches the clock."""
+
+from uqrs.clock import TICKS_MASK, since, ticks_ms, ticks_us
+from uqrs.sources.sampler import HEAD
+from uqrs.viper import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from uqrs.sources.sampler import Sampler
+
+_STALLED_MS = const(30)
+_LONGEST_STEP_MS = const(200_000)  # so that it stays a small integer in microseconds
+
+
+class TimerPacer:
+    """A machine.Timer: hard where the port has that, soft elsewhere."""
+
+    def __init__(self, timer: "Any") -> None:
+        self.kind = "hard timer"
+        self._timer = timer
+
+    def start(self, sampler: "Sampler", rate_hz: int) -> None:
+        sampler.now_us = ticks_us
+        self._sampler = sampler
+        self._rate_hz = rate_hz
+        self._head = -1
+        self._arm()
+        sampler.expect_tick()
+
+    def stop(self) -> None:
+        self._timer.deinit()
+
+    def poll(self) -> None:
+        """An uncaught exception stops a hard timer for good and tells no one, so look for that."""
+        head = self._sampler.state[HEAD]
+        if head != self._head:
+            self._head = head
+            self._moved_ms = ticks_ms()
+        elif since(self._moved_ms, ticks_ms()) > _STALLED_MS:
+            self._sampler.count_fault(RuntimeError("the sample timer stopped, and was restarted"))
+            self._moved_ms = ticks_ms()
+            self.stop()
+            self._arm()
+
+    def _arm(self) -> None:
+        timer = self._timer
+        tick = self._sampler.tick
+        try:
+            timer.init(mode=timer.PERIODIC, freq=self._rate_hz, callback=tick, hard=True)
+        except (TypeError, ValueError):  # before MicroPython 1.26, and on every ESP32
+            self.kind = "soft timer"
+            timer.init(mode=timer.PERIODIC, freq=self._rate_hz, callback=tick)
+
+
+class DeadlinePacer:
+    """For runtimes without interrupts. Whoever waits or works must call `poll` each millisecond.
+
+    The deadlines are exact on average at any rate, and each is met to the millisecond.
+    """
+
+    kind = "deadline loop"
+
+    def __init__(self, catch_up: bool = False) -> None:
+        """`catch_up` takes every missed sample after all, which suits a computed signal only."""
+        self._catch_up = catch_up
+        self._rate_hz = 0
+        self._ticking = False
+
+    def start(self, sampler: "Sampler", rate_hz: int) -> None:
+        self._tick = sampler.tick
+        self._polled_ms = ticks_ms()
+        self._owed = 0  # in thousandths of a tick
+        self._deadline_us = 0
+        self._remainder = 0  # of the deadline, in 1/rate_hz of a microsecond
+        self._rate_hz = rate_hz
+        sampler.now_us = self._deadline
+        sampler.expect_tick()
+
+    def stop(self) -> None:
+        self._rate_hz = 0
+
+    def poll(self) -> None:
+        rate_hz = self._rate_hz
+        if self._ticking or not rate_hz:
+            return
+        now_ms = ticks_ms()
+        self._owed += min((now_ms - self._polled_ms) & TICKS_MASK, _LONGEST_STEP_MS) * rate_hz
+        self._polled_ms = now_ms
+        self._ticking = True
+        while self._owed >= 1000:
+            self._owed -= 1000
+            total = self._remainder + 1_000_000
+            self._deadline_us = (self._deadline_us + total // rate_hz) & TICKS_MASK
+            self._remainder = total % rate_hz
+            if self._owed < 1000 or self._catch_up:
+                self._tick(None)
+        self._ticking = False
+
+    def _deadline(self) -> int:
+        return self._deadline_us

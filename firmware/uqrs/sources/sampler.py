@@ -1,0 +1,211 @@
+"""The timer interrupt, and the ring between it and the main loop.
+
+Every tick of the sample clock gets one place in the ring, whether or not its interrupt ran, so a
+sample's number is always its time.
+"""
+
+from array import array
+
+from uqrs.clock import ticks_us
+from uqrs.detectors.base import samples_in, zeros
+from uqrs.viper import const, micropython, ptr16, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from uqrs.sources.front_end import FrontEnd
+
+BRIDGE_MS = const(50)  # a gap up to this long repeats the sample before it; a longer one is a gap
+LEAD_OFF_MS = const(100)  # a lead-off pin must stay high this long, which mains chatter does not
+SETTLE_MS = const(500)  # the amplifier's recovery once the lead is back
+
+# Viper needs these in the same file as their use.
+_NO_SAMPLE = const(-32768)
+_POSITION_MASK = const(0x0FFFFFFF)
+_COUNTER_MASK = const(0xFFFF)
+_TICKS_MASK = const(0x1FFFFFFF)
+_TICKS_HALF = const(0x10000000)
+
+_RING_MASK = const(1023)
+_RING_SAFE = const(960)  # the interrupt may be about to overwrite anything older
+# Ticks are expected this much later each time, and an early one pulls the expectation back. So it
+# follows the earliest ticks, even of a timer whose period is no whole number of microseconds.
+_CREEP_US = const(2)
+_LEAD_POLL_MASK = const(7)  # while both pins are low, every eighth tick looks at them
+
+HEAD = const(0)  # the number of the next sample
+DUE_US = const(1)  # when it is expected
+LOST_TICKS = const(2)
+FAULTS = const(3)
+_TAIL = const(4)
+_PERIOD_US = const(5)
+_SHIFT = const(6)
+_LATEST = const(7)  # plus 32768, so 0 is NO_SAMPLE
+_BRIDGE = const(8)
+_BRIDGED = const(9)
+_LEAD_LIMIT = const(10)  # 0 without lead-off pins
+_LEAD_HIGH = const(11)
+_SETTLE = const(12)
+_SETTLING = const(13)
+_PULSE = const(14)  # 0 without a trigger
+_PULSE_LEFT = const(15)
+_TRIGGER_FED = const(16)
+_OVERRUN = const(17)
+_SLOTS = const(18)
+
+# Viper cannot name an exception with a local, and a global must exist before an interrupt sets it.
+_caught: object = None
+
+
+@micropython.viper
+def _fill_lost(state: ptr32, ring: ptr16, late_us: int) -> int:
+    """Give each tick that was missed its place. Returns how late the present one still is."""
+    lost = late_us // state[_PERIOD_US]
+    state[LOST_TICKS] = (state[LOST_TICKS] + lost) & _COUNTER_MASK
+    if state[_BRIDGED] + lost > state[_BRIDGE]:
+        state[_LATEST] = 0
+    else:
+        state[_BRIDGED] += lost
+    head = state[HEAD] + lost
+    back = 1
+    while back <= lost and back <= _RING_MASK:
+        ring[(head - back) & _RING_MASK] = state[_LATEST] - 0x8000
+        back += 1
+    state[HEAD] = head & _POSITION_MASK
+    return late_us - lost * state[_PERIOD_US]
+
+
+@micropython.viper
+def _take(state: ptr32, ring: ptr16, block: ptr16, room: int) -> int:
+    tail = state[_TAIL]
+    waiting = (state[HEAD] - tail) & _POSITION_MASK
+    count = 0
+    while count < waiting and count < room:
+        if waiting - count > _RING_SAFE:
+            block[count] = _NO_SAMPLE
+            state[_OVERRUN] = (state[_OVERRUN] + 1) & _COUNTER_MASK
+        else:
+            block[count] = ring[(tail + count) & _RING_MASK]
+        count += 1
+    state[_TAIL] = (tail + count) & _POSITION_MASK
+    return count
+
+
+class Sampler:
+    def __init__(self) -> None:
+        self.state = zeros("i", _SLOTS)
+        self.ring = array("h", bytes(2 * (_RING_MASK + 1)))
+        self.now_us = ticks_us
+        self.error: BaseException | None = None  # the latest that reading raised
+        self.interrupted = False  # Ctrl-C struck inside the callback, which would swallow it
+        self._pulse: Any = None
+
+    def prepare(self, rate_hz: int, front_end: "FrontEnd", position: int = 0) -> None:
+        """Begin a new signal, with the timer stopped. The counts of faults go on."""
+        state = self.state
+        for slot in range(_TAIL, _OVERRUN):
+            state[slot] = 0
+        state[HEAD] = state[_TAIL] = position
+        state[_PERIOD_US] = 1_000_000 // rate_hz
+        state[_SHIFT] = front_end.shift
+        state[_BRIDGE] = samples_in(BRIDGE_MS, rate_hz)
+        self.read = front_end.read
+        self._rate_hz = rate_hz
+
+    def watch_leads(self, pins: "list[Callable[[], int]]") -> None:
+        self._first_lead = pins[0]
+        self._second_lead = pins[-1]
+        self.state[_LEAD_LIMIT] = samples_in(LEAD_OFF_MS, self._rate_hz)
+        self.state[_SETTLE] = samples_in(SETTLE_MS, self._rate_hz)
+
+    def drive_trigger(self, trigger: "Any", pin: "Callable[[int], None]", pulse_ms: int) -> None:
+        from uqrs.trigger import step
+
+        self._step = step
+        self._reset_trigger = trigger.reset
+        self._trigger_state = trigger.state
+        self._pulse = pin
+        self.state[_PULSE] = samples_in(pulse_ms, self._rate_hz)
+
+    def expect_tick(self) -> None:
+        """The timer has just started."""
+        self.state[DUE_US] = (self.now_us() + self.state[_PERIOD_US]) & _TICKS_MASK
+
+    def end_pulse(self) -> None:
+        if self._pulse:
+            self._pulse(0)
+
+    def take(self, block: "array[int]") -> int:
+        """Move the oldest samples into an array("h"). Returns how many."""
+        return _take(self.state, self.ring, block, len(block))
+
+    def overrun_samples(self) -> int:
+        return self.state[_OVERRUN]
+
+    def count_fault(self, error: BaseException) -> None:
+        self.error = error
+        self.state[FAULTS] = (self.state[FAULTS] + 1) & _COUNTER_MASK
+
+    @micropython.viper
+    def tick(self, _timer: object) -> int:
+        """The timer's callback. It is one function because each call costs about 3 µs."""
+        global _caught
+        state = ptr32(self.state)
+        now_us = int(self.now_us()) & _TICKS_MASK
+        late_us = ((now_us - state[DUE_US] + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
+        period_us = state[_PERIOD_US]
+        if late_us < 0:
+            if late_us + (period_us >> 4) < 0:
+                return 0  # it waited in the queue of soft callbacks, and was counted as lost
+            late_us = 0
+        elif late_us >= period_us:
+            late_us = int(_fill_lost(self.state, self.ring, late_us))
+        state[DUE_US] = (now_us - late_us + period_us + _CREEP_US) & _TICKS_MASK
+        head = state[HEAD]
+
+        sample = _NO_SAMPLE
+        try:
+            sample = int(self.read())
+        except KeyboardInterrupt:
+            self.interrupted = True
+        except Exception as _caught:
+            self.count_fault(_caught)
+        if sample != _NO_SAMPLE:
+            state[_LATEST] = (sample >> state[_SHIFT]) + 0x8000
+            state[_BRIDGED] = 0
+        elif state[_BRIDGED] < state[_BRIDGE]:
+            state[_BRIDGED] += 1
+        else:
+            state[_LATEST] = 0
+
+        if state[_LEAD_HIGH] != 0 or ((head & _LEAD_POLL_MASK) == 0 and state[_LEAD_LIMIT] != 0):
+            if int(self._first_lead()) == 0 and int(self._second_lead()) == 0:
+                state[_LEAD_HIGH] = 0
+            elif state[_LEAD_HIGH] < state[_LEAD_LIMIT]:
+                state[_LEAD_HIGH] += 1
+            else:
+                state[_SETTLING] = state[_SETTLE]
+        if state[_SETTLING] != 0:
+            state[_SETTLING] -= 1
+            state[_LATEST] = 0
+
+        sample = state[_LATEST] - 0x8000
+        ptr16(self.ring)[head & _RING_MASK] = sample
+        state[HEAD] = (head + 1) & _POSITION_MASK
+
+        if state[_PULSE_LEFT] != 0:
+            state[_PULSE_LEFT] -= 1
+            if state[_PULSE_LEFT] == 0:
+                self._pulse(0)
+        if sample == _NO_SAMPLE:
+            if state[_TRIGGER_FED] != 0:
+                state[_TRIGGER_FED] = 0
+                self._reset_trigger()
+        elif state[_PULSE] != 0:
+            state[_TRIGGER_FED] = 1
+            if int(self._step(self._trigger_state, sample)) != 0:
+                self._pulse(1)
+                state[_PULSE_LEFT] = state[_PULSE]
+        return 0

@@ -1,0 +1,33 @@
+"""The built-in test signal: one drawn beat, repeated at exactly 72 a minute."""
+
+from array import array
+
+from uqrs.sources.front_end import FrontEnd
+from uqrs.viper import const
+
+BPM = const(72)
+COUNTS_PER_MV = const(1000)
+
+# P, Q, R, S and T, as triangles: the centre and half the width in ms, and the height in µV.
+_WAVES = ((230, 45, 120), (372, 14, -100), (400, 24, 1100), (430, 16, -240), (650, 90, 280))
+_STEP_MS = const(2)
+
+
+class _Repeater:
+    def __init__(self, rate_hz: int) -> None:
+        self._beat = array("h", bytes(2 * (60_000 // BPM // _STEP_MS + 1)))
+        for centre_ms, half_ms, height_uv in _WAVES:
+            for step in range((centre_ms - half_ms) // _STEP_MS, (centre_ms + half_ms) // _STEP_MS):
+                rise_ms = max(0, half_ms - abs(step * _STEP_MS - centre_ms))
+                self._beat[step] += height_uv * rise_ms // half_ms
+        self._cycle = 60 * rate_hz
+        self._phase = 0
+
+    def read(self) -> int:
+        phase = self._phase
+        self._phase = (phase + BPM) % self._cycle
+        return self._beat[phase * len(self._beat) // self._cycle]
+
+
+def create(rate_hz: int) -> FrontEnd:
+    return FrontEnd("test", _Repeater(rate_hz).read, 0, COUNTS_PER_MV, 0)
