@@ -152,7 +152,7 @@ def _copy(
         remote.install_aioble()
     changes.note(plan)
     if plan != Plan():
-        remote.apply(plan, progress)
+        remote.apply(plan, survey.deflate, progress)
 
 
 def _check_runtime(profile: Profile, survey: Survey) -> None:

@@ -1,10 +1,13 @@
 """A MicroPython board's files, through mpremote."""
 
+import base64
+import hashlib
 import json
 import os
 import re
 import tempfile
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +18,10 @@ from microqrs.flashing.tools import ToolError, run_tool
 # Enough for a peripheral, and a third of the whole of aioble.
 AIOBLE_PACKAGES = ("aioble-peripheral", "aioble-server")
 
-_SURVEY = Path(__file__).with_name("survey.py")
+_ON_BOARD = Path(__file__).with_name("on_board")
+# The board holds a piece several times over while it unpacks it.
+_PIECE_BYTES = 6144
+_WINDOW_BITS = 12
 _SURVEY_SILENCE_S = 25.0
 # By the number in sys.implementation._mpy.
 _ARCHITECTURES = (
@@ -30,6 +36,7 @@ class Survey:
     version: tuple[int, ...]
     machine: str
     mpy: int
+    deflate: bool
     bluetooth: bool
     aioble: bool
     contents: Contents
@@ -57,42 +64,46 @@ class Remote:
         self.port = str(Path(port).absolute()) if is_path else port  # mpremote runs elsewhere
 
     def survey(self) -> Survey:
-        output = self._run("run", str(_SURVEY), silence_s=_SURVEY_SILENCE_S)
+        output = self._run("run", str(_ON_BOARD / "survey.py"), silence_s=_SURVEY_SILENCE_S)
         try:
             said = json.loads(output.rpartition("survey:")[2])
             files = {path: Held(*held) for path, held in said["files"].items()}
             room = max(1, said["block_bytes"]), said["free_bytes"]
             contents = Contents(files, said["folders"], bytes.fromhex(said["main"]), *room)
-            facts = {key: said[key] for key in ("runtime", "machine", "mpy", "bluetooth", "aioble")}
+            keys = ("runtime", "machine", "mpy", "deflate", "bluetooth", "aioble")
+            facts = {key: said[key] for key in keys}
             return Survey(version=tuple(said["version"]), contents=contents, **facts)
         except (ValueError, KeyError, TypeError) as error:
             raise ToolError("its answer was damaged", output) from error
 
-    def apply(self, plan: Plan, progress: Callable[[float], None]) -> None:
+    def apply(self, plan: Plan, can_unpack: bool, progress: Callable[[float], None]) -> None:
+        """It all goes as scripts: `mpremote cp` would send five times the bytes, 256 at a go."""
         before = [f"os.rename({old!r}, {new!r})" for old, new in plan.keep.items()]
         before += [f"os.remove({path!r})" for path in plan.remove]
         before += [f"os.rmdir({path!r})" for path in plan.remove_folders]
         before += [f"os.mkdir({path!r})" for path in plan.make_folders]
         after = [f"os.rename({old!r}, {new!r})" for old, new in plan.rename_last.items()]
-        sizes = iter(map(len, plan.write.values()))
+        scripts = [
+            "\n".join(["import os", *before]),
+            (_ON_BOARD / "receiver.py").read_text(encoding="utf-8"),
+            *_put_calls(plan.write, can_unpack),
+            "\n".join(after),
+        ]
         total_bytes = sum(map(len, plan.write.values()))
-        started_bytes = 0
+        done_bytes = 0
 
         def follow(line: str) -> None:
-            nonlocal started_bytes
-            if line.startswith("cp "):
-                progress(started_bytes / total_bytes)
-                started_bytes += next(sizes, 0)
+            nonlocal done_bytes
+            if put := re.fullmatch(r"put (\d+)", line):
+                done_bytes += int(put[1])
+                progress(done_bytes / total_bytes)
 
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
-            for name, steps in (("before", before), ("after", after)):
-                (folder / name).write_text("\n".join(["import os", *steps]), encoding="utf-8")
-            copies = []
-            for number, (path, content) in enumerate(plan.write.items()):
-                (folder / str(number)).write_bytes(content)
-                copies += ["fs", "--force", "cp", str(number), f":{path}", "+"]
-            self._run("run", "before", "+", *copies, "run", "after", folder=folder, on_line=follow)
+        with tempfile.TemporaryDirectory() as folder:
+            commands = []
+            for number, script in enumerate(scripts):
+                Path(folder, str(number)).write_text(script, encoding="utf-8")
+                commands += ["run", str(number), "+"]
+            self._run(*commands, folder=Path(folder), on_line=follow)
 
     def install_aioble(self) -> None:
         index = os.environ.get("MICROQRS_MIP_INDEX")
@@ -122,3 +133,15 @@ class Remote:
     ) -> str:
         command = ["connect", f"port:{self.port}", *arguments]
         return run_tool("mpremote", command, folder, on_line, silence_s)
+
+
+def _put_calls(files: Mapping[str, bytes], pack: bool) -> Iterator[str]:
+    for path, content in files.items():
+        for start in range(0, max(1, len(content)), _PIECE_BYTES):
+            piece = content[start : start + _PIECE_BYTES]
+            digest = hashlib.sha256(piece).digest()[:4]
+            if pack:
+                packer = zlib.compressobj(zlib.Z_BEST_COMPRESSION, wbits=_WINDOW_BITS)
+                piece = packer.compress(piece) + packer.flush()
+            mode = "ab" if start else "wb"
+            yield f"put({path!r}, {mode!r}, {pack}, {digest!r}, {base64.b64encode(piece)!r})"

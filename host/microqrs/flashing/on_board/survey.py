@@ -1,4 +1,4 @@
-"""Runs on a MicroPython board, not here: prints what the board is and what it holds, as JSON."""
+"""Prints what the board is and what it holds, as JSON."""
 
 # ruff: noqa: PTH116, PTH123, PTH208
 import binascii
@@ -57,6 +57,7 @@ def _survey() -> "dict[str, object]":
         "version": sys.implementation.version[:3],
         "machine": getattr(sys.implementation, "_machine", ""),
         "mpy": getattr(sys.implementation, "_mpy", 0),
+        "deflate": _has("deflate"),
         "bluetooth": _has("bluetooth"),
         "aioble": _has("aioble", ("advertise", "BufferedCharacteristic")),
         "files": files,

@@ -1,0 +1,1 @@
+"""Scripts that mpremote runs on a MicroPython board. Nothing here imports them."""
