@@ -7,6 +7,7 @@ from uqrs.viper import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
 TICKS_MASK = const(0x1FFFFFFF)
 
@@ -33,6 +34,9 @@ else:
         import supervisor
 
         ticks_ms = supervisor.ticks_ms  # this one does not allocate
+
+# For the loops of a build without interrupts: the millisecond of the latest poll, and the poll.
+polling: "list[Any]" = [0, lambda: None]
 
 
 def since(then: int, now: int) -> int:

@@ -13,9 +13,11 @@ from platformdirs import user_cache_path
 
 import uqrs
 from microqrs.errors import InputError
+from microqrs.polling import with_polling
 
 SOURCE = "source"  # as written, for the board's own compiler
 PLAIN = "plain"  # for a runtime without viper
+POLLED = "polled"  # PLAIN, with loops that watch the clock: the application without interrupts
 MPY_FORMAT = (6, 3)  # what the pinned mpy-cross writes, and MicroPython reads from 1.23 on
 SOURCE_DIR = Path(uqrs.__file__).parent
 
@@ -50,6 +52,7 @@ def build(form: str, firmware: Path | None = None) -> Path:
         if form in (SOURCE, *_THUMB_ARCHITECTURES) or not path.stem.endswith("_thumb")
     }
     digest = hashlib.sha256(Path(__file__).read_bytes() + metadata.version("mpy-cross").encode())
+    digest.update(Path(__file__).with_name("polling.py").read_bytes())
     for name, text in modules.items():
         digest.update(name.encode() + b"\0" + text)
     built = cache_dir() / "builds" / f"{form}-{digest.hexdigest()[:16]}"
@@ -62,8 +65,11 @@ def build(form: str, firmware: Path | None = None) -> Path:
         for name, text in modules.items():
             output = scratch / name
             output.parent.mkdir(parents=True, exist_ok=True)
-            output.write_bytes(plain_python(text, name).encode() if form == PLAIN else text)
-            if form not in (SOURCE, PLAIN):
+            if form in (PLAIN, POLLED):
+                plain = plain_python(text, name)
+                text = (with_polling(plain, name) if form == POLLED else plain).encode()
+            output.write_bytes(text)
+            if form not in (SOURCE, PLAIN, POLLED):
                 _compile(output, name, form)
                 output.unlink()
         scratch.rename(built)

@@ -40,6 +40,10 @@ class Run:
             return None
         return match_beats(self.recording.annotations, self.beats.time_s, tolerance_s, skip_s)
 
+    def sampling(self) -> dict[str, object]:
+        """How the board's own sampling went. Empty unless the record was played as a voltage."""
+        return {}
+
 
 def prepare(recording: Recording, settings: Settings, rate_hz: int | None = None) -> Conditioned:
     return condition(recording, rate_hz, uqrs.detectors.extra_rates_hz(settings.detector))

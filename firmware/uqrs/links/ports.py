@@ -58,17 +58,3 @@ class ConsolePort:
         for _ in self._room.ipoll(0):
             return self._output.write(buffer, start, stop - start) or 0
         return 0
-
-
-class SlicedPort:
-    """A CircuitPython serial port or UART, whose write takes no offsets."""
-
-    def __init__(self, stream: "Any", most_bytes: int) -> None:
-        self._stream = stream
-        self._most_bytes = most_bytes
-
-    def readinto(self, buffer: bytearray) -> int:
-        return (self._stream.in_waiting and self._stream.readinto(buffer)) or 0
-
-    def write(self, buffer: bytearray, start: int, stop: int) -> int:
-        return self._stream.write(buffer[start : min(stop, start + self._most_bytes)]) or 0

@@ -1,6 +1,6 @@
 """What calls the sampler's tick on time: a hardware timer, or a loop that watches the clock."""
 
-from uqrs.clock import TICKS_MASK, since, ticks_ms, ticks_us
+from uqrs.clock import TICKS_MASK, polling, since, ticks_ms, ticks_us
 from uqrs.sources.sampler import HEAD
 from uqrs.viper import const
 
@@ -85,7 +85,7 @@ class DeadlinePacer:
         rate_hz = self._rate_hz
         if self._ticking or not rate_hz:
             return
-        now_ms = ticks_ms()
+        now_ms = polling[0] = ticks_ms()
         self._owed += min((now_ms - self._polled_ms) & TICKS_MASK, _LONGEST_STEP_MS) * rate_hz
         self._polled_ms = now_ms
         self._ticking = True

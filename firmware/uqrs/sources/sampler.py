@@ -52,8 +52,9 @@ _SETTLING = const(13)
 _PULSE = const(14)  # 0 without a trigger
 _PULSE_LEFT = const(15)
 _TRIGGER_FED = const(16)
-_OVERRUN = const(17)
-_SLOTS = const(18)
+WORST_LATE_US = const(17)
+_OVERRUN = const(18)
+_SLOTS = const(19)
 
 # Viper cannot name an exception with a local, and a global must exist before an interrupt sets it.
 _caught: object = None
@@ -160,7 +161,9 @@ class Sampler:
             if late_us + (period_us >> 4) < 0:
                 return 0  # it waited in the queue of soft callbacks, and was counted as lost
             late_us = 0
-        elif late_us >= period_us:
+        elif late_us > state[WORST_LATE_US]:
+            state[WORST_LATE_US] = late_us
+        if late_us >= period_us:
             late_us = int(_fill_lost(self.state, self.ring, late_us))
         state[DUE_US] = (now_us - late_us + period_us + _CREEP_US) & _TICKS_MASK
         head = state[HEAD]

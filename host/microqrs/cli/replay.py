@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 @click.argument("record")
 @output_options
 @options.target_options(default="unix")
+@click.option(
+    "--via",
+    type=click.Choice(["serial", "dac"]),
+    default="serial",
+    show_default=True,
+    help="Inject the samples, or play them as a voltage into the board's own input.",
+)
+@click.option("--player", metavar="PORT", help="With --via dac: a second board that has the DAC.")
 @options.detector_options
 @options.record_options
 @options.scoring_options
@@ -30,6 +38,8 @@ def replay(
     record: str,
     outputs: "Outputs",
     target: "Target",
+    via: str,
+    player: str | None,
     settings: "Settings",
     channel: str | None,
     fs_hz: float | None,
@@ -48,12 +58,21 @@ def replay(
     from microqrs import beat_files, runs
     from microqrs.scoring.databases import Trial
 
+    if player and via != "dac":
+        raise click.UsageError("--player needs --via dac")
     if out:
         beat_files.check_output(out, [record])
     trial = Trial(settings, target, channel, fs_hz, rate_hz, seconds, tolerance_ms / 1000, skip_s)
     recording = trial.open(record)
     with output.progress_bar(record) as progress:
-        run = runs.replay(recording, target, settings, rate_hz, progress)
+        run: Run
+        if via == "dac":
+            from microqrs.dac_replay import replay_via_dac
+
+            second = dataclasses.replace(target, name=player) if player else None
+            run = replay_via_dac(recording, target, settings, rate_hz, progress, second)
+        else:
+            run = runs.replay(recording, target, settings, rate_hz, progress)
     result = outputs.equip(trial).score_run(record, run)
     (_print_json if as_json else _print_text)(run, result)
     if out:
@@ -71,6 +90,7 @@ def _print_json(run: "Run", result: "RecordScore") -> None:
             "rate_hz": run.signal.rate_hz,
             "detector": run.settings.detector,
             **(dataclasses.asdict(run.identity) if run.identity else {}),
+            **run.sampling(),
             "beats": result.beats,
             "mismatches": result.mismatches,
             "first_mismatch": result.first_mismatch,
@@ -86,6 +106,11 @@ def _print_text(run: "Run", result: "RecordScore") -> None:
     if board:
         click.echo(f"board     {board.board}, {board.runtime}, {board.emitter}")
     click.echo(f"detector  {run.settings.detector} at {run.signal.rate_hz} Hz")
+    if sampling := run.sampling():
+        click.echo(
+            "sampling  {front_end} by {pacing} at {measured_rate_hz:.3f} Hz, {lost_ticks} ticks "
+            "lost; correlation with the record {correlation:.3f}".format_map(sampling)
+        )
     click.echo(f"result    {result.beats} beats, {result.mismatches} mismatches with the reference")
     if score is None:
         click.echo("accuracy  unknown: the record has no beat annotations")

@@ -209,7 +209,7 @@ def _copy_to_drive(
         raise LinkError("no CIRCUITPY drive found; mount it, or name it with --drive")
     _check_chip(profile, circuitpy.read_banner(drive))
     held = circuitpy.read_contents(drive)
-    modules = circuitpy.library_files(profile, held) | build.board_files(build.PLAIN, firmware)
+    modules = circuitpy.library_files(profile, held) | build.board_files(build.POLLED, firmware)
     plan = make_plan(held, modules, profile.main_py().encode(), circuitpy.START_UP_NAMES)
     changes.note(plan)
     circuitpy.apply(drive, plan, progress)

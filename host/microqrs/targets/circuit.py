@@ -177,6 +177,7 @@ class Circuit:
         self, profile: Mapping[str, Any], patient: Recording, path: AnalogPath | None = None
     ) -> None:
         self.path = path or AnalogPath()
+        self.sampled = False
         self.trigger_times_s: list[float] = []  # of rising edges at the pin
         self._profile = complete(dict(profile))
         self._patient_mv = patient.millivolts().tolist()
@@ -206,6 +207,7 @@ class Circuit:
 
     def input_volts(self) -> float:
         now_s = self._pico.clock_s()
+        self.sampled = True
         self._follow_pwm()
         if now_s - self._dac_set_s < _DAC_IDLE_S:
             volts = self._dac_share * SUPPLY_V

@@ -1,10 +1,14 @@
 """The firmware under a stock runtime on the emulated Pico, with a circuit on its pins."""
 
+import dataclasses
+import importlib.util
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from microqrs import build
+from microqrs.boards import load_profile
+from microqrs.errors import InputError
 from microqrs.records.recording import Recording
 from microqrs.records.synthetic import demo
 from microqrs.targets.circuit import AnalogPath, Circuit
@@ -12,35 +16,47 @@ from microqrs.targets.emulated_pico import EmulatedPico
 from microqrs.targets.filesystems import is_circuitpython
 from microqrs.targets.images import find_image
 
-PROFILE: Mapping[str, Any] = {
-    "name": "pico",
-    "front_end": {"kind": "adc", "pin": 26},
-    "lead_off": [10, 11],
-    "trigger": {"pin": 15},
-    "led": 25,
-    "dac": {"kind": "mcp4725"},
-}
+_START_TIMEOUT_S = 20.0
 
 
 class Emulator(EmulatedPico):
-    """A flashed Pico. `circuit` is what is wired to it."""
+    """A Pico flashed with a profile's settings, by default the stock one for the image's runtime.
+
+    `circuit` is what is wired to it, with `patient` (by default `demo`) on the electrodes.
+    """
 
     def __init__(
         self,
         image: Path | None = None,
         firmware: Path | None = None,
-        profile: Mapping[str, Any] = PROFILE,
+        profile: Mapping[str, Any] | None = None,
         patient: Recording | None = None,
         path: AnalogPath | None = None,
     ) -> None:
         image = find_image(image)
-        start = f"import uqrs.board\nuqrs.board.main({dict(profile)!r})\n".encode()
-        if is_circuitpython(image):
-            files = {**build.board_files(build.PLAIN, firmware), "code.py": start}
+        circuitpython = is_circuitpython(image)
+        stock = load_profile("pico-circuitpython" if circuitpython else "pico")
+        chosen = stock if profile is None else dataclasses.replace(stock, settings=dict(profile))
+        start = chosen.main_py().encode()
+        if circuitpython:
+            files = {**build.board_files(build.POLLED, firmware), "code.py": start}
+            if chosen.settings.get("front_end", {}).get("kind", "").startswith("ads"):
+                files |= _library("adafruit_ads1x15")
         else:
             files = {**firmware_files(firmware), "main.py": start}
-        self.circuit = Circuit(profile, patient or demo(), path)
+        self.circuit = Circuit(chosen.settings, patient or demo(), path)
         super().__init__(image, files, self.circuit.connect)
+
+
+def _library(name: str) -> dict[str, bytes]:
+    """A CircuitPython library that pip has installed here. Importing it would need a board."""
+    spec = importlib.util.find_spec(name)
+    if spec is None or spec.origin is None:
+        raise InputError(
+            f"this profile needs the CircuitPython library {name}; install it with pip"
+        )
+    folder = Path(spec.origin).parent
+    return {f"lib/{name}/{path.name}": path.read_bytes() for path in folder.glob("*.py")}
 
 
 def firmware_files(firmware: Path | None = None) -> dict[str, bytes]:
@@ -49,4 +65,8 @@ def firmware_files(firmware: Path | None = None) -> dict[str, bytes]:
 
 
 def start_emulator(image: Path | None, firmware: Path | None) -> Emulator:
-    return Emulator(image, firmware)
+    """With the firmware running: CircuitPython compiles it for longer than a greeting waits."""
+    emulator = Emulator(image, firmware)
+    while emulator.clock_s() < _START_TIMEOUT_S and not emulator.circuit.sampled:
+        emulator.run(0.05)
+    return emulator

@@ -1,7 +1,7 @@
 """Files laid out as the flash of a Pico holds them: littlefs for MicroPython, FAT otherwise."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from microqrs.extras import require
 
@@ -14,7 +14,10 @@ _FAT_BYTES = 0x10_0000
 
 
 def is_circuitpython(image: Path) -> bool:
-    return b"Adafruit CircuitPython" in image.read_bytes()
+    data = image.read_bytes()
+    # Each UF2 block of 512 bytes carries 256, after a header of 32.
+    flash = b"".join(data[start : start + 256] for start in range(32, len(data), 512))
+    return b"Adafruit CircuitPython" in flash
 
 
 def lay_out(image: Path, files: Mapping[str, bytes]) -> tuple[int, bytes]:
@@ -38,4 +41,18 @@ def _littlefs(files: Mapping[str, bytes]) -> bytes:
 
 
 def _fat(files: Mapping[str, bytes]) -> bytes:
-    raise NotImplementedError
+    fatfs = require("fatfs", "emulator")
+    storage = bytearray(_FAT_BYTES)
+    drive = fatfs.Partition(fatfs.RamDisk(storage))
+    drive.mkfs()
+    drive.mount()
+    try:
+        folders = {str(folder) for path in files for folder in PurePosixPath(path).parents[:-1]}
+        for folder in sorted(folders):
+            drive.mkdir(folder)
+        for path, content in files.items():
+            with drive.open(path, "w") as file:
+                file.write(content)
+    finally:
+        drive.unmount()
+    return bytes(storage)
