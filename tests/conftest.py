@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,13 @@ def database():
         return Path(root) / name
 
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_downloads():
+    """A test that reaches for a download by mistake finds a closed port on loopback."""
+    with socket.socket() as unheard, pytest.MonkeyPatch.context() as patch:
+        unheard.bind(("127.0.0.1", 0))
+        for variable in ("MICROQRS_PHYSIONET_URL", "MICROQRS_IMAGE_URL"):
+            patch.setenv(variable, f"http://127.0.0.1:{unheard.getsockname()[1]}")
+        yield

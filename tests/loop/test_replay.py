@@ -79,9 +79,9 @@ def planted(tmp_path, module, right, wrong):
 
 @pytest.mark.parametrize("target", [pytest.param("unix", marks=needs_unix), "python"])
 def test_a_fault_planted_in_a_kernel_is_found_and_explained(target, tmp_path):
-    firmware = planted(tmp_path, "detectors/box.py", "state[_AGE] = ", "state[_AGE] = 1 + ")
+    firmware = planted(tmp_path, "detectors/gutierrez.py", "state[_AGE] = ", "state[_AGE] = 1 + ")
     result = microqrs(
-        "replay", "demo", "--detector", "box", "--target", target, "--firmware", firmware
+        "replay", "demo", "--detector", "gutierrez", "--target", target, "--firmware", firmware
     )
     assert result.status == 1
     assert re.search(r"first mismatch: beat 1 at \d\.\d{3} s", result.out)

@@ -32,6 +32,7 @@ _TRAPS, _STACK_TOP, _HEAP = 0x1000, 0x20000, 0x100000
 _WORD = 0xFFFFFFFF
 
 # Places in MicroPython's mp_fun_table.
+_CALL = 27
 _HELPERS = {
     3: "_from_object",
     4: "_to_object",
@@ -39,7 +40,7 @@ _HELPERS = {
     7: "_load_global",
     9: "_load_attribute",
     15: "_subscript",
-    27: "_call_function",
+    _CALL: "_call_function",
     46: "_floor_divide",
     47: "_modulo",
 }
@@ -104,7 +105,9 @@ class Cpu:
         self._is = _PROCESSORS[architecture]
         self._uc = unicorn.Uc(self._is.arch, self._is.mode)
         self._uc.mem_map(_TRAPS, _STACK_TOP - _TRAPS)
-        self._uc.mem_write(_TRAPS, (b"\xfe\xe7" if self._is.thumb_bit else b"\x01\xa0") * 128)
+        self._uc.mem_write(
+            _TRAPS, (b"\x70\x47" if self._is.thumb_bit else b"\x82\x80") * 128
+        )  # returns
         self._uc.hook_add(unicorn.UC_HOOK_CODE, self._on_trap, begin=_TRAPS, end=_TRAPS + 255)
         if count_instructions:
             self._block_lengths = {}
@@ -161,18 +164,26 @@ class Cpu:
         resume = function.address | processor.thumb_bit
         while True:
             uc.emu_start(resume, 0)
-            values = [uc.reg_read(register) for register in processor.arguments[:3]]
             if self._trap == _RETURN:
                 self._callers.pop()
-                return values[0] if function.descriptor else self._to_object(values[0], _INT)
-            assert self._trap in _HELPERS, f"a kernel called the runtime's helper {self._trap}"
+                result = uc.reg_read(processor.arguments[0])
+                return result if function.descriptor else self._to_object(result, _INT)
             resume = uc.reg_read(processor.link)
-            result = getattr(self, _HELPERS[self._trap])(*values)
-            uc.reg_write(processor.arguments[0], result & _WORD)
+            self._help(self._trap)
 
     def _on_trap(self, uc, address, size, _):
         self._trap = (address - _TRAPS) // 4
-        uc.emu_stop()
+        if self._trap in (_CALL, _RETURN):
+            uc.emu_stop()
+        else:
+            self._help(self._trap)
+
+    def _help(self, trap):
+        assert trap in _HELPERS, f"a kernel called the runtime's helper {trap}"
+        helper = getattr(self, _HELPERS[trap])
+        registers = self._is.arguments[: helper.__code__.co_argcount - 1]
+        result = helper(*map(self._uc.reg_read, registers))
+        self._uc.reg_write(self._is.arguments[0], result & _WORD)
 
     def _on_block(self, uc, address, size, _):
         if (address, size) not in self._block_lengths:
@@ -187,7 +198,7 @@ class Cpu:
 
     # The runtime's helpers.
 
-    def _from_object(self, handle, kind, _=None):
+    def _from_object(self, handle, kind):
         value = self._object(handle)
         if kind == _OBJECT:
             return handle
@@ -201,22 +212,22 @@ class Cpu:
             self._borrowed[id(value)] = (value, self._places[id(value)][0])
         return self._borrowed[id(value)][1]
 
-    def _to_object(self, word, kind, _=None):
+    def _to_object(self, word, kind):
         if kind == _OBJECT:
             return word
         return self._handle(bool(word) if kind == _BOOL else _signed(word))
 
-    def _swap_globals(self, *_):
+    def _swap_globals(self):
         return 0  # "unchanged", which spares the code its exception handler
 
-    def _load_global(self, name, *_):
+    def _load_global(self, name):
         module = importlib.import_module(self._callers[-1].module)
         return self._handle(getattr(module, self._names[name]))
 
-    def _load_attribute(self, handle, name, _):
+    def _load_attribute(self, handle, name):
         return self._handle(getattr(self._object(handle), self._names[name]))
 
-    def _subscript(self, handle, index, _):
+    def _subscript(self, handle, index):
         return self._handle(self._object(handle)[self._object(index)])
 
     def _call_function(self, handle, count, address):
@@ -228,10 +239,10 @@ class Cpu:
         self._uc.context_restore(caller)
         return result
 
-    def _floor_divide(self, dividend, divisor, _):
+    def _floor_divide(self, dividend, divisor):
         return _signed(dividend) // _signed(divisor)
 
-    def _modulo(self, dividend, divisor, _):
+    def _modulo(self, dividend, divisor):
         return _signed(dividend) % _signed(divisor)
 
     # Objects are words as in MicroPython: a small integer is odd, and anything else is even.

@@ -19,7 +19,7 @@ NAMES = (
     "gutierrez",
     "vote",
 )
-DEFAULT = "box"
+DEFAULT = "fusion"
 
 LOWEST_RATE_HZ = 200
 HIGHEST_RATE_HZ = 360
