@@ -83,6 +83,10 @@ layout("terminal with stamps", 250, [],
        lambda i, t, v: f"[{clock(arrival(t), '%Y-%m-%d %H:%M:%S.%f')}] {adc(v)}", within_s=0.012)
 layout("serial monitor with stamps and millis", 250, [],
        lambda i, t, v: f"{clock(arrival(t))} -> {4 * i + 977},{adc(v)}")
+layout("a computer that stalls", 250, ["time,ecg"],
+       lambda i, t, v: f"{max(t + 0.001 * wobble(i), t // 1 + 0.6 * (t % 1 > 0.4)):.6f},{adc(v)}")
+layout("the coarse clock of Windows", 250, ["time,ecg"],
+       lambda i, t, v: f"{np.ceil(t * 64) / 64:.6f},{adc(v)}")
 layout("labelled", 250, [], lambda i, t, v: f"Threshold:550,ECG:{adc(v)}", needs_fs=True)
 layout("labelled with spaces", 250, [], lambda i, t, v: f"Time: {4 * i} ms  ECG Value: {adc(v)}")
 layout("a label a line", 250, [], lambda i, t, v: f">bpm:72\n>ecg:{v:.3f}", needs_fs=True)
@@ -142,7 +146,7 @@ layout("German watch", 512.422,
        lambda i, t, v: comma(f"{1000 * v:.3f}"))
 layout("French watch", 512.5, ["Fréquence d\u2019échantillonnage,512,5\xa0hertz", "Unité,µV", ""],
        lambda i, t, v: f'"{1000 * v:,.3f}"'.replace(",", "\u202f").replace(".", ","))
-layout("Finnish watch", 512, ["Näytetaajuus,512 hertsiä (512 Hz)", "Yksikkö,µV", ""],
+layout("Finnish watch", 512, ["Näytetaajuus,512 hertsiä", "Yksikkö,µV", ""],
        lambda i, t, v: comma(f"{1000 * v:.3f}").replace("-", "−"))
 layout("Japanese watch", 511.5, ["名前,例", "サンプルレート,511.5ヘルツ", "単位,µV", ""],
        lambda i, t, v: f"{1000 * v:.3f}")
@@ -160,6 +164,7 @@ layout("an interval in the header", 500, ["Interval=\t0.002 s", "Low pass=\t150 
        lambda i, t, v: f"{v:.4f}")
 layout("a rate with a thousands mark", 1000, ["Sampling frequency: 1,000 Hz", "ECG"],
        lambda i, t, v: f"{v:.4f}")
+layout("a title that speaks of time", 250, ["Time series 3"], lambda i, t, v: f"{v:.3f}", True)
 layout("a rate column", 250, ["ecg,fs"], lambda i, t, v: f"{v:.3f},250")
 layout("unnamed, beside noise and a flag", 250, [],
        lambda i, t, v: f"{t:.3f},{wobble(i):.3f},{v:.3f},{i // 300 % 2}")

@@ -82,6 +82,14 @@ def list_database(name_or_folder: str | Path) -> list[str]:
     return [(Path(name) / record).as_posix() for record in records]
 
 
+def wfdb_base(spec: str) -> Path | None:
+    """A WFDB record's path without its extension, or None for any other kind of record."""
+    if spec == "demo":
+        return None
+    reader, path = _locate(spec)
+    return path if reader == "wfdb_files" else None
+
+
 def _is_record(path: Path) -> bool:
     return path.is_file() or Path(f"{path}.hea").is_file()
 

@@ -20,6 +20,8 @@ _WRAPS = (2.0**16, 2.0**30, 2.0**32, 3600.0, 43_200.0, 86_400.0)
 _LONGEST_GAP_AT_WRAP_ROWS = 1 << 20
 _SLIP_SAMPLES = 0.75
 _BURSTS_AHEAD = 8
+_CATCH_UP_ROWS = 3
+_STALL_ROWS = 256
 _FARTHEST_SAMPLE = 2.0**53
 
 
@@ -31,6 +33,7 @@ class Pace:
     precision: float  # of the period, as a fraction
     noise: float  # of a stamp
     burst_rows: int  # that come with one stamp, or all at once
+    catch_up_rows: int  # within which a late stamp is made up for
     modulus: float | None  # of a counter that wraps again and again
 
 
@@ -53,18 +56,30 @@ def measure_pace(stamps: Floats) -> Pace | None:
     rows = np.diff(ends)
     spans = np.diff(np.concatenate([[0], np.cumsum(steps)])[ends])
     period = float(np.median(spans / rows)) if len(rows) else 0.0
+    if not period > 0:
+        return None
+    burst_rows = int(np.quantile(rows, 0.9, method="lower"))
+    grain = 0.5 if burst_rows == 1 else 1.25  # a burst may well be a row shorter than the last
     for _ in range(2):
-        if not period > 0:
-            return None
         misfit = np.abs(spans - rows * period)
         noise = float(np.quantile(misfit, 0.9, method="lower"))
-        steady = misfit <= max(0.6 * period, 3 * noise)
+        steady = misfit <= max(1.2 * grain * abs(period), 3 * noise)
         period = float(spans[steady].sum() / rows[steady].sum())
     if not period > 0:
         return None
     stretches = 1 + np.count_nonzero(~steady)
-    precision = max(2 * noise, 0.25 * period) * math.sqrt(stretches) / spans[steady].sum()
-    return Pace(period, precision, noise, int(np.quantile(rows, 0.9, method="lower")), modulus)
+    precision = max(2 * noise, 0.5 * grain * period) * math.sqrt(stretches) / spans[steady].sum()
+    # A computer that stamps rows as they arrive stalls now and then, and gets the backlog at once.
+    stalls = rows.max() > _CATCH_UP_ROWS
+    catch_up_rows = max(_BURSTS_AHEAD * burst_rows, 2 * int(rows.max()), _STALL_ROWS)
+    return Pace(
+        period,
+        precision,
+        noise,
+        burst_rows,
+        catch_up_rows if stalls or burst_rows > 1 else _CATCH_UP_ROWS,
+        modulus,
+    )
 
 
 def fill_forward(stamps: Floats, previous: float) -> Floats:
@@ -90,7 +105,7 @@ class Placer:
 
     def __init__(self, pace: Pace) -> None:
         self._pace = pace
-        self._ahead = _BURSTS_AHEAD * pace.burst_rows if pace.burst_rows > 1 else 3
+        self._ahead = pace.catch_up_rows
         self._tolerance = max(_SLIP_SAMPLES, 1.5 * pace.noise / pace.period)
         self._stamps = self._values = np.empty(0)
         self._rows = 0  # given out so far

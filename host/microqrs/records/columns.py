@@ -107,6 +107,9 @@ def choose_signal(columns: Sequence[Column], wanted: Channel, fs_hz: float, sour
         for column in columns
         if not column.keeps_time and (np.isfinite(column.head).any() or names_ecg(column.name))
     ]
+    filled = [column for column in columns if np.isfinite(column.head).any()]
+    if not signals and len(filled) == 1 and not filled[0].pace and not filled[0].dates:
+        signals = filled  # under a title such as "Time series"
     if not signals:
         raise InputError(f"{source} has no column of samples, only times, counters or text")
 

@@ -54,16 +54,24 @@ class Scale(NamedTuple):
     """counts = mV * counts_per_mv + zero_counts"""
 
     counts_per_mv: float
-    zero_counts: float
+    zero_counts: int
 
 
 class Conditioner:
-    """Bridges, resamples and rounds millivolts as they arrive."""
+    """Bridges, resamples and rounds millivolts as they arrive.
 
-    def __init__(self, fs_hz: float, rate_hz: int, scale: Scale) -> None:
+    With no `scale`, the counts are FINE_COUNTS_PER_MV and their zero follows the signal: a sample
+    that leaves 16 bits becomes a gap, and the new zero.
+    """
+
+    def __init__(self, fs_hz: float, rate_hz: int, scale: Scale | None) -> None:
         self._bridge = Bridge(fs_hz)
         self._resampler = Resampler(fs_hz, rate_hz) if fs_hz != rate_hz else None
-        self._scale = scale
+        self._follows = scale is None
+        self._gain = scale.counts_per_mv if scale else FINE_COUNTS_PER_MV
+        self._zero: float = scale.zero_counts if scale else 0
+        self._started = False
+        self._moves = 0
 
     def push(self, millivolts: Millivolts) -> Counts:
         signal = self._bridge.push(millivolts)
@@ -76,10 +84,31 @@ class Conditioner:
         return self._round(signal)
 
     def _round(self, millivolts: Millivolts) -> Counts:
-        counts = np.rint(millivolts * self._scale.counts_per_mv + self._scale.zero_counts)
+        counts = np.rint(millivolts * self._gain)
+        counts = self._follow(counts) if self._follows else counts + self._zero
         np.clip(counts, -FULL_SCALE, FULL_SCALE, out=counts)
         counts[np.isnan(counts)] = NO_SAMPLE
         return counts.astype(np.int16)
+
+    def _follow(self, counts: Millivolts) -> Millivolts:
+        if not self._started and len(present := counts[~np.isnan(counts)]):
+            self._started = True
+            self._zero = -present[0] if abs(present[0]) > FULL_SCALE / 2 else 0
+        if not (np.abs(counts + self._zero) > FULL_SCALE).any():
+            return counts + self._zero
+        followed = counts.tolist()
+        for at, count in enumerate(followed):
+            followed[at] = count + self._zero
+            if abs(followed[at]) > FULL_SCALE:
+                self._zero, followed[at] = -count, np.nan
+                self._moves += 1
+                if self._moves == 1:
+                    log.warning(
+                        "the signal moved by over %d mV, so the detector starts afresh: "
+                        "check that it is in millivolts",
+                        FULL_SCALE // FINE_COUNTS_PER_MV,
+                    )
+        return np.array(followed)
 
 
 def condition(

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 # Fields of the header, as the EDF specification places them.
 _FIXED_BYTES = 256
+_HEADER_BYTES = slice(184, 192)
 _RESERVED = slice(192, 236)
 _RECORD_COUNT = slice(236, 244)
 _SIGNAL_COUNT = slice(252, 256)
@@ -38,6 +39,8 @@ class _File:
             fixed = file.read(_FIXED_BYTES)
             count = int(fixed[_SIGNAL_COUNT])
             self._header = fixed + file.read(_FIXED_BYTES * max(0, count))
+        if int(fixed[_HEADER_BYTES]) != len(self._header):
+            raise ValueError("the header is not as long as it says")
         self._is_bdf = fixed.startswith(b"\xff")
         self.discontinuous = fixed[_RESERVED].startswith((b"EDF+D", b"BDF+D"))
         self.stated_records = int(fixed[_RECORD_COUNT])
@@ -102,7 +105,8 @@ def read(path: Path, request: Request) -> Recording:
         end = 0
         for first in range(0, records, step):
             content = file.load(first, min(step, records - first))
-            values = (file.parse(content).signals[index].digital - float(zero)) / gain
+            # A whole zero keeps the counts whole, at the cost of under half a count of offset.
+            values = (file.parse(content).signals[index].digital - float(round(zero))) / gain
             positions = first * per_record + np.arange(len(values))
             if file.discontinuous:
                 starts = np.rint((file.onsets_s(content) - origin_s) * fs_hz).astype(np.int64)

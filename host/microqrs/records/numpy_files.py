@@ -130,7 +130,15 @@ def _series_in(path: Path, member: str | None) -> list[_Series]:
 
 @contextmanager
 def _opened(path: Path, member: str | None) -> Iterator[IO[bytes]]:
-    damage = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, TypeError, ValueError)
+    damage = (
+        zipfile.BadZipFile,
+        zlib.error,
+        tokenize.TokenError,
+        EOFError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    )
     try:
         if member is None:
             with path.open("rb") as file:

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -70,6 +71,15 @@ def fetch_record(spec: str) -> Path:
         for file in reversed(names):  # the header makes the record visible, so it goes last
             (staging / file).replace(base.parent / file)
     return base
+
+
+def fetch_beside(path: Path) -> None:
+    """Download one more file of a cached record, if the server has it."""
+    spec = path.relative_to(cache_folder()).as_posix()
+    with _staging() as name, suppress(_NotOnServerError):
+        staged = Path(name) / path.name
+        _download(spec, staged, spec)
+        staged.replace(path)
 
 
 def fetch_listing(database: str) -> Path:

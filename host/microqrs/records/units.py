@@ -93,15 +93,19 @@ def to_millivolts(raw: Recording, unit: str | None) -> Recording:
         return _scaled(raw, millivolts_per(unit or "mV"))
 
     doubt = f"beats of {beats.height:.3g} {unit} are not at skin level" if unit else "no unit given"
+    level = logging.WARNING if unit else logging.INFO
     coarsest = (raw.counts_per_mv or np.inf) / _FEWEST_COUNTS_PER_MV
     if -1 < beats.level / beats.height < 0.25:  # an amplifier's output stands well above zero
         for guess, (lowest_mv, highest_mv) in _USUAL_QRS_MV.items():
             factor = millivolts_per(guess)
             if lowest_mv <= beats.height * factor <= highest_mv and factor <= coarsest:
-                log.info("%s: %s; assuming %s from the size of the beats", raw.name, doubt, guess)
+                log.log(
+                    level, "%s: %s; assuming %s from the size of the beats", raw.name, doubt, guess
+                )
                 return _scaled(raw, factor)
     per_mv = float(f"{max(beats.height / TYPICAL_QRS_MV, 1 / coarsest):.2g}")
-    log.info(
+    log.log(
+        level,
         "%s: %s; assuming %g to the millivolt, which makes the beats %.2g mV tall",
         *(raw.name, doubt, per_mv, beats.height / per_mv),
     )

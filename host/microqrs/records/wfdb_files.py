@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import wfdb
+from numpy.typing import NDArray
 
 from microqrs.errors import InputError, MicroqrsError
 from microqrs.records.channels import choose_channel
@@ -31,6 +32,15 @@ _BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4
 _BYTES_A_SAMPLE_PACKED = {"212": 3 / 2, "310": 4 / 3, "311": 4 / 3}
 _MOST_SAMPLES_AT_ONCE = 1 << 21
 _MOST_SAMPLES_UNCOUNTED = 1 << 24
+
+
+@dataclass(frozen=True)
+class Labels:
+    """All of an annotation file, in order of time."""
+
+    times_s: NDArray[np.float64]
+    symbols: NDArray[np.str_]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -120,6 +130,8 @@ def read(base: Path, request: Request) -> Recording:
 
 def read_header(base: Path) -> Any:
     path = Path(f"{base}.hea")
+    if "::" in str(path):
+        raise InputError(f"{path}: the wfdb package takes a path with '::' for a URL; rename it")
     with _reading(path):
         header = wfdb.rdheader(str(base))
     if not header.fs:
@@ -205,8 +217,8 @@ def _count_frames(
     return present
 
 
-def _read_annotations(base: Path, frame_hz: float, duration_s: float) -> Annotations | None:
-    path = Path(f"{base}.atr")
+def read_labels(base: Path, extension: str, frame_hz: float) -> Labels | None:
+    path = Path(f"{base}.{extension}")
     if not path.is_file():
         return None
     content = path.read_bytes()
@@ -216,11 +228,18 @@ def _read_annotations(base: Path, frame_hz: float, duration_s: float) -> Annotat
     if re.match(rb"(?s)\0\x58.\xfc## (?!time resolution: \d|annotation type)", content):
         raise InputError(f"{path} opens with a definition that the wfdb package cannot read")
     with _reading(path):
-        marks = wfdb.rdann(str(base), "atr")
+        marks = wfdb.rdann(str(base), extension)
     order = np.argsort(marks.sample, kind="stable")
     times_s = marks.sample[order] / (marks.fs or frame_hz)
-    symbols = np.array(marks.symbol, dtype=np.str_)[order]
+    notes = [marks.aux_note[at].rstrip("\0") for at in order]
+    return Labels(times_s, np.array(marks.symbol, dtype=np.str_)[order], notes)
 
+
+def _read_annotations(base: Path, frame_hz: float, duration_s: float) -> Annotations | None:
+    labels = read_labels(base, "atr", frame_hz)
+    if labels is None:
+        return None
+    times_s, symbols = labels.times_s, labels.symbols
     flutter_s, start_s = [], None
     for at in np.flatnonzero(np.isin(symbols, ["[", "]"])):
         if symbols[at] == "[" and start_s is None:

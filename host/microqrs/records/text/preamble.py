@@ -10,7 +10,7 @@ from microqrs.records.text.dialect import Dialect
 from microqrs.records.units import unit_in_name, voltage_unit
 
 _VALUE = r"(?<![\d.])(\d+(?:[ \xa0\u202f]\d{3})?(?:[.,]\d+)*(?:e[-+]?\d+)?)"
-_HERTZ = r"hz|hertz|herz|гц|герц|ヘルツ|赫兹|赫茲|헤르츠|sps|samples?(?:/| per )s"
+_HERTZ = r"hz|her[tcz]|гц|герц|ヘルツ|赫兹|赫茲|헤르츠|sps|samples?(?:/| per )s"
 _RATE_KEY = (
     r"sampl\w*[ _-]?(?:rate|freq\w*)|sampled at|\b(?:fs|sr|sfreq|srate)(?:_hz)?\b|abtast\w+"
     r"|messrate|chantillonnage|muestreo|campionamento|amostragem|дискретизации|サンプ\w+|采样\w+"
@@ -97,13 +97,13 @@ def _rate_hz(lines: list[str]) -> float | None:
     lines = [line[:4000].lower() for line in lines]
     for line in lines:
         if match := _KEYED_RATE.search(line):
-            return _number(match[2]) * (1000 if match[3] or "khz" in match[1] else 1)
+            return _hertz(match[2], kilo=bool(match[3]) or "khz" in match[1])
     for line in lines:
         if (match := _INTERVAL.search(line)) and (step := _decimal(match[1] or match[3])):
             return {"": 1, "m": 1e3}.get(match[2] or match[4] or "", 1e6) / step
     # In a language not listed above, the rate is the only frequency that is not a filter's.
     rates = {
-        _number(match[1]) * (1000 if match[2] else 1)
+        _hertz(match[1], kilo=bool(match[2]))
         for line in lines
         if not _NOT_THE_RATE.search(line)
         for match in _BARE_RATE.finditer(line)
@@ -112,8 +112,10 @@ def _rate_hz(lines: list[str]) -> float | None:
     return supported[0] if len(supported) == 1 else None
 
 
-def _number(text: str) -> float:
+def _hertz(text: str, kilo: bool) -> float:
     """1,000 and 1.000 are a thousand hertz, and 512,422 is a little over 512."""
+    if kilo:
+        return 1000 * _decimal(text)
     return _decimal(re.sub(r"^([1-9]\d?)\D(000|024|048|\d00)(?!\d)", r"\1\2", text))
 
 
