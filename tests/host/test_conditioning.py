@@ -90,7 +90,10 @@ def test_where_the_chunks_are_cut_changes_nothing(fs_hz, cuts, gaps):
 @pytest.mark.parametrize("gain", [None, 200])
 def test_a_large_offset_costs_no_resolution(gain):
     recording = as_recording(sampled(250)[1] + 300, 250, counts_per_mv=gain)
-    assert condition(recording).counts_per_mv == 1000
+    signal = condition(recording)
+    assert signal.counts_per_mv == 1000
+    millivolts = (signal.counts().astype(int) - signal.zero_counts) / 1000
+    np.testing.assert_allclose(millivolts, recording.millivolts(), atol=0.00051)
     assert_beats(recording)
 
 

@@ -44,6 +44,7 @@ class Conditioned:
     sample_count: int
     # Each call starts from the beginning, and yields pieces of bounded size, none of them empty.
     chunks: Callable[[], Iterator[Counts]]
+    zero_counts: int = 0  # the count at 0 mV, which may lie outside 16 bits
 
     def counts(self) -> Counts:
         """The whole signal at once."""
@@ -128,7 +129,7 @@ def condition(
             yield counts
 
     sample_count = resampled_count(recording.sample_count, recording.fs_hz, rate)
-    return Conditioned(rate, round(scale.counts_per_mv), sample_count, chunks)
+    return Conditioned(rate, round(scale.counts_per_mv), sample_count, chunks, scale.zero_counts)
 
 
 def choose_rate(fs_hz: float, rate_hz: int | None, extra_rates_hz: Collection[int] = ()) -> int:

@@ -99,9 +99,7 @@ def to_millivolts(raw: Recording, unit: str | None) -> Recording:
         for guess, (lowest_mv, highest_mv) in _USUAL_QRS_MV.items():
             factor = millivolts_per(guess)
             if lowest_mv <= beats.height * factor <= highest_mv and factor <= coarsest:
-                log.log(
-                    level, "%s: %s; assuming %s from the size of the beats", raw.name, doubt, guess
-                )
+                log.log(level, "%s: %s; assuming %s, by the beats' size", raw.name, doubt, guess)
                 return _scaled(raw, factor)
     per_mv = float(f"{max(beats.height / TYPICAL_QRS_MV, 1 / coarsest):.2g}")
     log.log(
