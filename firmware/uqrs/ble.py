@@ -113,7 +113,7 @@ class Radio:
             self.link.hang_up()
 
     def event(self, kind: int, fields: "array[int]", count: int) -> None:
-        if kind == protocol.BEAT:
+        if kind in protocol.BEAT_KINDS:
             self._heart_rate.add_beat(fields[protocol.BEAT_RR_Q8], fields[protocol.BEAT_MEAN_RR_Q8])
         elif kind == protocol.STATUS:
             self._heart_rate.change(fields[protocol.STATUS_STATE])

@@ -9,6 +9,7 @@ from typing import Any
 from microqrs.boards.chips import CHIPS
 from microqrs.errors import InputError
 from uqrs import detectors
+from uqrs.pipeline import ANALYSES
 
 FORMAT = 1
 OTHER_CHIP = "other"
@@ -84,13 +85,13 @@ def _list(rule: Rule, least: int, most: int) -> Rule:
     return check
 
 
-def _free_table(value: Any, place: str) -> Any:
-    """Whoever uses it checks the keys."""
+def _parameters(value: Any, place: str) -> Any:
+    """The detector checks the keys."""
     if not isinstance(value, dict):
         raise _refuse(value, place, "a table")
     for key, item in value.items():
-        if not isinstance(item, int | str):
-            raise _refuse(item, f"{place}.{key}", "a whole number, a word, true or false")
+        if type(item) not in (int, str):
+            raise _refuse(item, f"{place}.{key}", "a whole number or a word")
     return value
 
 
@@ -157,8 +158,8 @@ _TOP_LEVEL: dict[str, Rule] = {
         detectors.LOWEST_COUNTS_PER_MV, detectors.HIGHEST_COUNTS_PER_MV, whole=False
     ),
     "detector": _DETECTOR,
-    "set": _free_table,
-    "analyses": _free_table,
+    "set": _parameters,
+    "analyses": _table(dict.fromkeys(ANALYSES, _flag)),
     "timer": _number(-1, 17),
     "watchdog_ms": _watchdog,
     "lead_off": _list(_pin, 0, 2),
