@@ -11,7 +11,7 @@ import wfdb
 from microqrs.comparison import Mismatch
 from microqrs.events import Beat
 from microqrs.link.connection import Identity
-from microqrs.pages.text import clock
+from microqrs.pages.times import clock
 from microqrs.records.conditioning import condition
 from microqrs.records.recording import Annotations
 from microqrs.records.synthetic import demo
@@ -151,7 +151,7 @@ def test_a_users_text_stays_text_and_a_mismatch_fails(tmp_path):
     assert "<img src=x" not in page.read_text(encoding="utf-8")
     assert "{{7*7}}" in words(page) and "\x1b" not in words(page)
     case = ElementTree.parse(junit).find("testsuite/testcase")
-    assert case.get("name") == MARKUP + "??"
+    assert case.get("name") == MARKUP + "  "
     assert "board:     sample 2501" in case.find("failure").text
 
 

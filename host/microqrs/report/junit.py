@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from microqrs.pages.text import printable
+from microqrs.link.connection import printable
 from microqrs.report.checks import Check
 
 
@@ -12,7 +12,7 @@ def results_xml(suite_name: str, checks: Sequence[Check], properties: Mapping[st
     suite = _suite(suite_name, len(checks), failures=sum(not each.passed for each in checks))
     listed = SubElement(suite, "properties")
     for name, value in properties.items():
-        SubElement(listed, "property", name=name, value=printable(value))
+        SubElement(listed, "property", name=name, value=printable(str(value)))
     for check in checks:
         case = SubElement(suite, "testcase", classname=suite_name, name=printable(check.name))
         if not check.passed:

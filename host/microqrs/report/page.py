@@ -10,7 +10,8 @@ from markupsafe import Markup
 
 import uqrs
 from microqrs import pages
-from microqrs.pages.text import clock, printable
+from microqrs.link.connection import printable
+from microqrs.pages.times import clock
 from microqrs.report import figures
 from microqrs.report.checks import Check
 from microqrs.report.digest import Digest
@@ -51,7 +52,7 @@ def render(title: str, trial: Trial, digests: Sequence[Digest], floor: Check | N
 
 
 def _as_text(value: object) -> object:
-    return value if isinstance(value, Markup) else printable(value)
+    return value if isinstance(value, Markup) else printable(str(value))
 
 
 def _figure(value: float | None, places: int = 0, unit: str = "") -> str:

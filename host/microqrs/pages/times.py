@@ -1,9 +1,4 @@
-"""Text for people to read."""
-
-
-def printable(text: object) -> str:
-    """Without what would steer a terminal, reorder a line, or be illegal in XML or UTF-8."""
-    return "".join(character if character.isprintable() else "?" for character in str(text))
+"""Times for people to read."""
 
 
 def clock(time_s: float, places: int = 0) -> str:

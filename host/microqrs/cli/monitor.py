@@ -1,0 +1,89 @@
+"""`microqrs monitor`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from microqrs.cli import options
+
+if TYPE_CHECKING:
+    from microqrs.settings import Settings
+    from microqrs.targets import Target
+
+_PLAYBACK_OPTIONS = {"speed": "--speed", "loop": "--loop", "channel": "--channel", "fs_hz": "--fs"}
+
+
+@click.command()
+@options.target_options(default="unix")
+@click.option("--play", metavar="RECORD", help="Play a record into the board, such as demo.")
+@click.option(
+    "--speed", type=options.Number(min=0.1), default=1, metavar="X", help="Play X times as fast."
+)
+@click.option("--loop", is_flag=True, help="Play the record over and over.")
+@click.option(
+    "--record",
+    type=click.Path(path_type=Path),
+    metavar="NAME",
+    help="Save the ECG, its beats and its gaps as a new WFDB record.",
+)
+@click.option("--terminal", is_flag=True, help="Show it in the terminal, and serve no page.")
+@click.option("--no-browser", is_flag=True, help="Print the page's address, but do not open it.")
+@click.option(
+    "--http-port",
+    type=click.IntRange(0, 65535),
+    metavar="N",
+    help="The page's port: 8642, or any free one if that is taken.",
+)
+@options.detector_options
+@click.option(
+    "--boundaries/--no-boundaries",
+    default=None,
+    help="Have the board measure each QRS: on, unless it is live and has no viper.",
+)
+@options.record_options
+def monitor(
+    target: "Target",
+    play: str | None,
+    speed: float,
+    loop: bool,
+    record: Path | None,
+    terminal: bool,
+    no_browser: bool,
+    http_port: int | None,
+    settings: "Settings",
+    boundaries: bool | None,
+    channel: str | None,
+    fs_hz: float | None,
+    seconds: float | None,
+    rate_hz: int | None,
+) -> None:
+    """Watch and record a live board.
+
+    Name its port with --target. With no hardware, try --play demo. A live board keeps its own
+    detector and rate unless you give others. Ctrl-C ends it.
+    """
+    for name, option in _PLAYBACK_OPTIONS.items():
+        if play is None and _is_given(name):
+            raise click.UsageError(f"{option} needs --play")
+
+    from microqrs.monitor.feeds import BoardFeed, Feed, PlaybackFeed
+    from microqrs.monitor.session import Monitor
+    from microqrs.monitor.views import watch
+    from microqrs.records import open_record
+
+    duration_s = seconds or math.inf
+    feed: Feed
+    if play is None:
+        chosen = settings if _is_given("detector") or _is_given("assignments") else None
+        feed = BoardFeed(chosen, rate_hz, boundaries, record is not None, duration_s)
+    else:
+        recording = open_record(play, channel, fs_hz, seconds)
+        feed = PlaybackFeed(recording, settings, rate_hz, boundaries, speed, loop, duration_s)
+    watch(Monitor(target, feed, record), terminal, http_port, not no_browser)
+
+
+def _is_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT
