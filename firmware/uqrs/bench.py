@@ -135,5 +135,5 @@ class Stopwatch:
                 self._worst_sample_us = spent_us
 
     def _count_beat(self, kind: int, fields: "array[int]", count: int) -> None:
-        if kind == protocol.BEAT:
+        if kind in protocol.BEAT_KINDS:
             self._beats += 1

@@ -14,8 +14,35 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from uqrs.analysis.boundaries import Boundaries
+    from uqrs.analysis.fibrillation import Fibrillation
+
     # Takes an event's kind, its fields and how many there are. The array is used again afterwards.
     Emit = Callable[[int, array[int], int], None]
+
+ANALYSES = ("boundaries", "fibrillation", "compress")
+
+
+def _boundaries(settings: "dict[str, Any]", fs: int, emit: "Emit") -> "Boundaries | None":
+    if settings.get("compress"):
+        from uqrs.analysis.compression import Compressor
+
+        return Compressor(fs, emit)
+    if settings.get("boundaries"):
+        from uqrs.analysis.boundaries import Boundaries
+
+        return Boundaries(fs, emit)
+    return None
+
+
+def _fibrillation(
+    settings: "dict[str, Any]", fs: int, counts_per_mv: int, emit: "Emit"
+) -> "Fibrillation | None":
+    if settings.get("fibrillation"):
+        from uqrs.analysis.fibrillation import Fibrillation
+
+        return Fibrillation(fs, counts_per_mv, emit)
+    return None
 
 
 @micropython.viper
@@ -44,6 +71,10 @@ class Pipeline:
             self.detector.fs, detectors.check_gain(counts_per_mv), self.rhythm, emit
         )
         self._emit = emit
+        self._boundaries = _boundaries(settings, self.detector.fs, emit)
+        self._fibrillation = _fibrillation(
+            settings, self.detector.fs, detectors.check_gain(counts_per_mv), emit
+        )
         self._beat = array("i", [0] * protocol.BEAT_FIELDS)
         self._latest = NO_SAMPLE
         self._report_pending = self._pending  # binding a method allocates, so it is done once
@@ -52,6 +83,7 @@ class Pipeline:
         """Take samples[start:stop] of an array("h")."""
         detector = self.detector
         status = self.status
+        boundaries = self._boundaries
         while start < stop:
             if samples[start] == NO_SAMPLE:
                 self.finish()
@@ -62,21 +94,38 @@ class Pipeline:
                     status.begin(self.position)
                 end = status.survey(samples, start, stop)
                 decided = detector.kernel(detector.state, detector.ring, samples, start, end)
+                taken = start
                 while decided < end:
+                    if boundaries:
+                        boundaries.take(samples, taken, decided + 1)
+                        taken = decided + 1
                     self._report(self.position + decided - start, detector.state[AGE])
                     decided = detector.kernel(
                         detector.state, detector.ring, samples, decided + 1, end
                     )
+                if boundaries:
+                    boundaries.take(samples, taken, end)
                 self._latest = samples[end - 1]
             self.position = (self.position + end - start) & POSITION_MASK
             status.judge_if_due(self.position)
+            if self._fibrillation and self._latest != NO_SAMPLE:
+                self._fibrillation.take(samples, start, end, self.position)
             start = end
 
     def finish(self) -> None:
         """The signal has ended, for now or for good: report the beats still pending."""
         if self._latest != NO_SAMPLE:
             self.detector.drain(self._latest, self._report_pending)
+            if self._boundaries:
+                self._boundaries.finish(self._latest)
+            if self._fibrillation:
+                self._fibrillation.forget()
             self._latest = NO_SAMPLE
+
+    def resend(self) -> None:
+        """A host has joined, and lacks the primitives."""
+        if self._boundaries:
+            self._boundaries.resend()
 
     def _pending(self, age: int) -> None:
         self._report(self.position - 1, age)
@@ -93,4 +142,7 @@ class Pipeline:
         beat[protocol.BEAT_CONFIDENCE] = state[CONFIDENCE]
         beat[protocol.BEAT_RR_Q8] = self.rhythm.rr_q8
         beat[protocol.BEAT_MEAN_RR_Q8] = self.rhythm.mean_rr_q8
-        self._emit(protocol.BEAT, beat, protocol.BEAT_FIELDS)
+        if self._boundaries:
+            self._boundaries.add(beat)
+        else:
+            self._emit(protocol.BEAT, beat, protocol.BEAT_FIELDS)

@@ -34,6 +34,11 @@ ERROR = const(0x23)
 # Events.
 BEAT = const(0x30)
 STATUS = const(0x31)
+BOUNDARIES = const(0x32)
+FIBRILLATION = const(0x33)
+SKETCH = const(0x34)
+PRIMITIVE = const(0x35)
+BEAT_KINDS = (BEAT, SKETCH)  # a SKETCH starts with a BEAT's fields, and is sent in its place
 STREAM = const(0x40)
 RAW = const(0x41)
 HEALTH = const(0x42)
@@ -48,6 +53,10 @@ LAYOUTS = {
     DONE: b"I",
     BEAT: b"IHbBII",
     STATUS: b"IB",
+    BOUNDARIES: b"IhhB",
+    FIBRILLATION: b"IHB",
+    SKETCH: b"IHbBIIBhB",
+    PRIMITIVE: b"IBHBHHb",
     RAW: b"Ih",
     HEALTH: b"IIH",
     LOAD: b"I",
@@ -65,6 +74,10 @@ BEAT_FIELDS = const(6)
 STATUS_POSITION = const(0)
 STATUS_STATE = const(1)
 STATUS_FIELDS = const(2)
+
+BOUNDARIES_FIELDS = const(4)
+FIBRILLATION_FIELDS = const(3)
+SKETCH_FIELDS = const(12)
 
 HEALTH_POSITION = const(0)
 HEALTH_RATE_MHZ = const(1)  # the measured rate, in millihertz

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.events import Beat, Event, Status
+from microqrs.events import Beat, Boundaries, Event, Status, unpacked
 from uqrs.detectors.base import CONFIDENCE_UNKNOWN
 from uqrs.protocol import LEARNING, STATE_NAMES
 
@@ -35,26 +35,39 @@ class Beats:
 def tabulate(events: Iterable[Event], rate_hz: float, state: int = LEARNING) -> Beats:
     """`state` is the signal's status before the first of these events."""
     fields, states = array("q"), array("b")
-    for event in events:
+    boundaries = array("q")
+    for event in unpacked(events):
         if isinstance(event, Beat):
             fields.extend(event)
             states.append(state)
+        elif isinstance(event, Boundaries):
+            boundaries.extend(event)
         elif isinstance(event, Status):
             state = event.state
     sample, age, fraction, confidence, rr_q8, mean_rr_q8 = (
         np.array(fields, dtype=np.float64).reshape(-1, len(Beat._fields)).T
     )
     ms_per_q8 = 1000 / (256 * rate_hz)
+    onset_s, offset_s = sample / rate_hz + _boundaries_ms(sample, boundaries) / 1000
     return Beats(
         time_s=np.maximum(sample + fraction / 256, 0) / rate_hz,
         reported_s=(sample + age) / rate_hz,
         rr_ms=_unless(rr_q8, 0) * ms_per_q8,
-        onset_s=np.full(len(sample), np.nan),
-        offset_s=np.full(len(sample), np.nan),
+        onset_s=onset_s,
+        offset_s=offset_s,
         confidence=_unless(confidence, CONFIDENCE_UNKNOWN),
         heart_rate_bpm=60_000 / (_unless(mean_rr_q8, 0) * ms_per_q8),
         status=np.array(STATE_NAMES, dtype=object)[np.array(states, dtype=np.int8)],
     )
+
+
+def _boundaries_ms(beat_samples: Column, fields: "array[int]") -> Column:
+    """A row of onsets and a row of offsets. Boundaries whose beat was missed are dropped."""
+    table = np.array(fields, dtype=np.float64).reshape(-1, len(Boundaries._fields))
+    _, beats, rows = np.intersect1d(beat_samples, table[:, 0], return_indices=True)
+    times_ms = np.full((2, len(beat_samples)), np.nan)
+    times_ms[:, beats] = table[rows, 1:3].T
+    return times_ms
 
 
 def _unless(values: Column, unknown: int) -> Column:

@@ -1,5 +1,6 @@
 """What a board, or the reference, says about a signal. Times are sample numbers from the start."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from uqrs import protocol
@@ -19,6 +20,48 @@ class Status(NamedTuple):
     state: int  # an index into protocol.STATE_NAMES
 
 
+class Boundaries(NamedTuple):
+    sample: int  # of a beat that has been reported
+    onset_ms: int  # from that sample
+    offset_ms: int
+    primitive: int  # its name, from 1
+
+
+class Fibrillation(NamedTuple):
+    """Experimental, and not a diagnosis."""
+
+    sample: int  # the first after the window
+    score: int  # visited boxes
+    flagged: int
+
+
+class Sketch(NamedTuple):
+    """A Beat, and how to draw its QRS from a primitive."""
+
+    sample: int
+    age: int
+    fraction: int
+    confidence: int
+    rr_q8: int
+    mean_rr_q8: int
+    primitive: int  # 0 for a beat without boundaries
+    split_ms: int  # from the sample
+    before_ms: int  # from the onset to the split
+    after_ms: int
+    left_gain: int  # in 1/64
+    right_gain: int
+
+
+class Primitive(NamedTuple):
+    sample: int  # of the beat that it is sent for
+    name: int  # 0 serves that beat alone
+    height: int  # the counts that 64 steps of a point stand for
+    split: int  # an index into the points
+    before_ms: int
+    after_ms: int
+    points: tuple[int, ...]  # one every 4 ms
+
+
 class Cost(NamedTuple):
     """The outcome of a timed session. A heap or a clock that the board cannot read is 0."""
 
@@ -32,13 +75,28 @@ class Cost(NamedTuple):
     clock_khz: int
 
 
-Event = Beat | Status | Cost
+Event = Beat | Status | Boundaries | Fibrillation | Sketch | Primitive | Cost
 
 _TYPES: dict[int, type[Event]] = {
     protocol.BEAT: Beat,
     protocol.STATUS: Status,
+    protocol.BOUNDARIES: Boundaries,
+    protocol.FIBRILLATION: Fibrillation,
+    protocol.SKETCH: Sketch,
     protocol.COST: Cost,
 }
+
+
+def unpacked(events: Iterable[Event]) -> Iterator[Event]:
+    """The events, with the Beat and the Boundaries that each Sketch stands for before it."""
+    for event in events:
+        if isinstance(event, Sketch):
+            yield Beat._make(event[: len(Beat._fields)])
+            if event.primitive:
+                onset_ms = event.split_ms - event.before_ms
+                offset_ms = event.split_ms + event.after_ms
+                yield Boundaries(event.sample, onset_ms, offset_ms, event.primitive)
+        yield event
 
 
 class EventDecoder:
@@ -49,6 +107,9 @@ class EventDecoder:
 
     def decode(self, kind: int, fields: tuple[int, ...]) -> Event | None:
         """None for a kind that is no event, or that only a later release knows."""
+        if kind == protocol.PRIMITIVE:
+            header = len(Primitive._fields) - 1
+            return Primitive._make((self.unwrap(fields[0]), *fields[1:header], fields[header:]))
         if kind not in _TYPES:
             return None
         return _TYPES[kind](self.unwrap(fields[0]), *fields[1:])

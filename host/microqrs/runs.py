@@ -24,7 +24,10 @@ _PROGRESS_SAMPLES = 8192
 
 @dataclass(frozen=True)
 class Run:
-    """What a detector made of a recording. The last three fields are filled on a board."""
+    """What a detector made of a recording. `identity` and `mismatches` are filled on a board.
+
+    So are `events`, which the reference keeps only when the beats do not hold all that they say.
+    """
 
     recording: Recording
     settings: Settings
@@ -60,7 +63,8 @@ def run_reference(
     signal = prepare(recording, settings, rate_hz)
     chunks = _watched(signal, progress, signal.sample_count)
     events = reference_events(chunks, settings, signal.rate_hz, signal.counts_per_mv)
-    return Run(recording, settings, signal, tabulate(events, signal.rate_hz))
+    kept = list(events) if settings.fibrillation or settings.compress else []
+    return Run(recording, settings, signal, tabulate(kept or events, signal.rate_hz), kept)
 
 
 def replay(

@@ -5,14 +5,18 @@ from dataclasses import dataclass, field
 
 import uqrs.detectors
 from microqrs.errors import InputError
+from uqrs.pipeline import ANALYSES
 
 
 @dataclass(frozen=True)
 class Settings:
-    """A detector and its parameters. Raises InputError if there is no such thing."""
+    """A detector, its parameters, and what to measure. Raises InputError for a bad one."""
 
     detector: str = uqrs.detectors.DEFAULT
     parameters: Mapping[str, int | str] = field(default_factory=dict)
+    boundaries: bool = False  # QRS onset and offset
+    fibrillation: bool = False  # an experimental flag, not a diagnosis
+    compress: bool = False  # the link mode of primitives and sketches; it gives boundaries too
 
     def __post_init__(self) -> None:
         try:
@@ -27,4 +31,9 @@ class Settings:
             "fs": rate_hz,
             "counts_per_mv": counts_per_mv,
             "set": dict(self.parameters),
+            **self.analyses(),
         }
+
+    def analyses(self) -> dict[str, bool]:
+        """Those that are switched on."""
+        return {name: True for name in ANALYSES if getattr(self, name)}

@@ -21,7 +21,7 @@ class Led:
         self._lit_ms = 0
 
     def event(self, kind: int, _fields: "array[int]", _count: int) -> None:
-        if kind == protocol.BEAT:
+        if kind in protocol.BEAT_KINDS:
             self._pin(1)
             self.lit = True
             self._lit_ms = ticks_ms()

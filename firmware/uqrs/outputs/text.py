@@ -28,7 +28,7 @@ class TextWriter:
                 if fields[index] != protocol.NO_SAMPLE:
                     self._put(b"ecg:", fields[index])
                     self._end()
-        elif kind == protocol.BEAT:
+        elif kind in protocol.BEAT_KINDS:
             self._beat(fields)
         elif kind == protocol.STATUS:
             self._words(b"status ")

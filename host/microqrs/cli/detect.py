@@ -1,12 +1,13 @@
 """`microqrs detect`."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from microqrs.cli import options, output
+from microqrs.cli import measurements, options, output
 
 if TYPE_CHECKING:
     from microqrs.settings import Settings
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("records", metavar="RECORD...", nargs=-1, required=True)
 @options.detector_options
+@measurements.measurement_options(boundaries=True, compress=False)
 @options.record_options
 @options.out_option
 @click.option(
@@ -60,6 +62,9 @@ def detect(
             run = run_reference(recording, settings, rate_hz, progress)
         if path:
             beat_files.write_beats(run.beats, path, recording.fs_hz)
+        measured = measurements.of_one_run(record, run)
+        for line in measurements.describe(measured):
+            logging.getLogger(__name__).info("%s: %s", record, line)
         if as_json:
             results.append(
                 {
@@ -67,6 +72,7 @@ def detect(
                     "synthetic": recording.synthetic,
                     "rate_hz": run.signal.rate_hz,
                     "beats": list(beat_files.rows(run.beats)),
+                    **measured,
                 }
             )
         elif not path:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from microqrs.cli import options, output
+from microqrs.cli import measurements, options, output
 from microqrs.cli.report import output_options
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 )
 @click.option("--player", metavar="PORT", help="With --via dac: a second board that has the DAC.")
 @options.detector_options
+@measurements.measurement_options(boundaries=True)
 @options.record_options
 @options.scoring_options
 @options.out_option
@@ -95,6 +96,7 @@ def _print_json(run: "Run", result: "RecordScore") -> None:
             "mismatches": result.mismatches,
             "first_mismatch": result.first_mismatch,
             **output.score_fields(result.score),
+            **measurements.of_one_run(result.record, run),
         }
     )
 
@@ -119,5 +121,7 @@ def _print_text(run: "Run", result: "RecordScore") -> None:
         click.echo(
             f"accuracy  Se {se}, PPV {ppv}, F1 {f1} ({score.missed} missed, {score.false} false)"
         )
+    for line in measurements.describe(measurements.of_one_run(result.record, run)):
+        click.echo(line)
     if result.first_mismatch:
         click.echo(f"first mismatch: {result.first_mismatch}")

@@ -3,6 +3,7 @@
 import re
 import struct
 from binascii import crc_hqx
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,6 +40,12 @@ def _layout(kind: int, body_bytes: int) -> struct.Struct:
     codes = "<" + protocol.LAYOUTS[kind].decode()
     repeats = (body_bytes - struct.calcsize(codes)) // struct.calcsize("<" + codes[-1])
     return struct.Struct(codes + codes[-1] * repeats)
+
+
+def pack(kind: int, fields: Sequence[int]) -> bytes:
+    """The body of a message that has a layout, as a board would send it."""
+    codes = protocol.LAYOUTS[kind].decode()
+    return struct.pack("<" + codes.ljust(len(fields), codes[-1]), *fields)
 
 
 def encode(frame: Frame) -> bytes:

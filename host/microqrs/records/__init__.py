@@ -141,6 +141,8 @@ def _reader_for(path: Path) -> str:
         return "text"
     if path.with_suffix(".hea").is_file():
         return "wfdb_files"
+    if suffix == ".hea":
+        raise InputError(f"{path}: a WFDB header's extension must be .hea, in lower case")
     with path.open("rb") as file:
         start = file.read(256)
     for signature, reader in _READER_BY_SIGNATURE.items():

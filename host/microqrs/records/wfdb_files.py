@@ -1,5 +1,6 @@
 """WFDB records, through the wfdb package."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -133,6 +134,11 @@ def read_header(base: Path) -> Any:
     if "::" in str(path):
         raise InputError(f"{path}: the wfdb package takes a path with '::' for a URL; rename it")
     with _reading(path):
+        content = path.read_bytes()
+        if not content.strip():
+            raise InputError(f"{path} is empty")
+        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise InputError(f"{path} is in UTF-16: save it as ASCII or UTF-8")
         header = wfdb.rdheader(str(base))
     if not header.fs:
         raise InputError(f"{path} gives a sampling rate of 0 Hz")

@@ -1,12 +1,15 @@
 """From samples to events, as a board must do it."""
 
+import heapq
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.events import Event, Status
+from microqrs.events import Beat, Event, Status
 from microqrs.reference import detectors
+from microqrs.reference.boundaries import BoundariesReference, CompressionReference
+from microqrs.reference.fibrillation import FibrillationReference
 from microqrs.reference.status import StatusReference
 from microqrs.settings import Settings
 from uqrs import protocol
@@ -24,12 +27,26 @@ class _Stretch:
             settings.detector, rate_hz, counts_per_mv, settings.parameters
         )
         self._status = StatusReference(rate_hz, counts_per_mv, first_sample)
+        self._fibrillation = self._boundaries = None
+        if settings.fibrillation:
+            self._fibrillation = FibrillationReference(rate_hz, counts_per_mv, first_sample)
+        if settings.compress or settings.boundaries:
+            stage = CompressionReference if settings.compress else BoundariesReference
+            self._boundaries = stage(rate_hz, first_sample)
 
     def feed(self, counts: Counts) -> list[Event]:
-        return self._status.feed(counts, self._detector.feed(counts))
+        events = self._status.feed(counts, self._detector.feed(counts))
+        if self._fibrillation:
+            events = list(heapq.merge(events, self._fibrillation.feed(counts), key=_samples_needed))
+        return self._boundaries.feed(counts, events) if self._boundaries else events
 
     def finish(self) -> list[Event]:
-        return self._status.feed(np.empty(0, np.int16), self._detector.flush())
+        events = self._status.feed(np.empty(0, np.int16), self._detector.flush())
+        return self._boundaries.finish(events) if self._boundaries else events
+
+
+def _samples_needed(event: Event) -> int:
+    return event.sample + event.age + 1 if isinstance(event, Beat) else event.sample
 
 
 class ReferencePipeline:

@@ -15,6 +15,7 @@ from microqrs.records import open_record
 from microqrs.records.recording import Recording
 from microqrs.runs import Run, replay, run_reference
 from microqrs.scoring.beats import TOLERANCE_S, Score
+from microqrs.scoring.measurements import Measurements, measure
 from microqrs.settings import Settings
 from microqrs.targets import VIRTUAL, Target
 
@@ -29,6 +30,7 @@ class RecordScore:
     delays_ms: NDArray[np.float64]  # from each annotated R peak to its report
     mismatches: int | None  # None on the reference
     first_mismatch: str | None
+    measurements: Measurements | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Trial:
     seconds: float | None = None
     tolerance_s: float = TOLERANCE_S
     skip_s: float = 0.0
+    score_measurements: bool = False  # those that the settings switch on
 
     def open(self, record: str) -> Recording:
         return open_record(record, self.channel, self.fs_hz, self.seconds)
@@ -68,6 +71,7 @@ class Trial:
             1000 * delays_s,
             len(run.mismatches) if run.identity else None,
             first_mismatch(run.mismatches).explain(run.signal.rate_hz) if run.mismatches else None,
+            measurements=measure(record, run) if self.score_measurements else None,
         )
 
 

@@ -1,0 +1,109 @@
+"""Cutting a beat out of the signal, as a wave whose form depends on neither rate nor gain.
+
+A wave has a point every 4 ms, with the detector's mark at MARK. The signal's range near the mark
+becomes 8192 units, and values saturate at 0 and 32767.
+"""
+
+from uqrs.viper import const, micropython, ptr16
+
+POINT_MS = const(4)
+MARK = const(74)
+WAVE_POINTS = const(154)
+REACH = const(30)  # points to either side that hold a QRS, wherever on it they start
+DRIFT = const(22)  # the farthest that a QRS's centre may lie from its mark
+FLOOR = const(12288)  # where the lowest value near the mark goes
+LEAST_HEIGHT = const(4)  # counts; anything smaller has no shape to speak of
+
+# A slope spans 20 ms, which hides 50 Hz hum. It is stored plus SLOPE_BIAS.
+SLOPE_BEHIND = const(3)
+SLOPE_AHEAD = const(2)
+SLOPE_BIAS = const(1024)
+_SLOPE_REACH = const(53)
+
+
+@micropython.viper
+def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
+    """Fill `wave` from around ring[mark], a point every `step_q10`/1024 samples.
+
+    Returns the height near the mark in counts, or 0 if there is too little.
+    """
+    reach = (REACH * step_q10) >> 10
+    low = 0xFFFF
+    high = 0
+    index = mark - reach
+    while index <= mark + reach:
+        value = ring[index & mask]
+        if value < low:
+            low = value
+        if value > high:
+            high = value
+        index += 1
+    height = high - low
+    if height < LEAST_HEIGHT:
+        return 0
+
+    # In quarter counts. Saturating before scaling keeps the product within 2.5 * 2^28.
+    scale = (1 << 26) // height
+    least = 0 - 6 * height
+    most = 10 * height - 1
+    place = (mark << 10) - MARK * step_q10
+    point = 0
+    while point < WAVE_POINTS:
+        index = place >> 10
+        value = ring[index & mask]
+        value = ((value - low) << 2) + (((ring[(index + 1) & mask] - value) * (place & 1023)) >> 8)
+        if value < least:
+            value = least
+        elif value > most:
+            value = most
+        wave[point] = ((value * scale) >> 15) + FLOOR
+        place += step_q10
+        point += 1
+    return height
+
+
+@micropython.viper
+def differentiate(slopes: ptr16, wave: ptr16, to: int, first: int, count: int) -> int:
+    """Write the slopes at `count` points from wave[first] to slopes[to] onwards."""
+    ahead = first + SLOPE_AHEAD
+    stop = ahead + count
+    shift = to - ahead
+    while ahead < stop:
+        slope = (wave[ahead] - wave[ahead - (SLOPE_AHEAD + SLOPE_BEHIND)]) >> 3
+        if slope > SLOPE_BIAS:
+            slope = SLOPE_BIAS
+        elif slope < 0 - SLOPE_BIAS:
+            slope = 0 - SLOPE_BIAS
+        slopes[ahead + shift] = slope + SLOPE_BIAS
+        ahead += 1
+    return count
+
+
+@micropython.viper
+def locate(slopes: ptr16, wave: ptr16, centre: int) -> int:
+    """Fill in `slopes`, and return the point on which their energy balances, from `centre`.
+
+    Unlike a peak, that does not jump between an R and an S wave of much the same size.
+    """
+    differentiate(slopes, wave, MARK - _SLOPE_REACH, MARK - _SLOPE_REACH, 2 * _SLOPE_REACH + 1)
+    passes = 2
+    while passes:
+        energy = 1
+        moment = 0
+        point = centre - REACH
+        while point <= centre + REACH:
+            slope = slopes[point] - SLOPE_BIAS
+            energy += (slope * slope) >> 6
+            moment += energy
+            point += 1
+        # The sum of the running sums is the moment about the point after the last.
+        moved = point - (moment + (energy >> 1)) // energy
+        if moved < MARK - DRIFT:
+            moved = MARK - DRIFT
+        elif moved > MARK + DRIFT:
+            moved = MARK + DRIFT
+        if moved == centre:
+            break
+        centre = moved
+        passes -= 1
+    return centre

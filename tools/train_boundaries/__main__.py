@@ -1,0 +1,71 @@
+"""Fit the delineating network, and write firmware/uqrs/analysis/delineation_weights.py.
+
+With --folds, write nothing: score each record of qtdb with a network that was not fitted to it.
+"""
+
+import argparse
+import textwrap
+from pathlib import Path
+
+import numpy as np
+from tools.train_boundaries.examples import Form, make_example, read_forms
+from tools.train_boundaries.fitting import fit
+from tools.train_fusion.corpus import MITDB_EXCERPTS
+
+from microqrs.records import list_database, open_record
+from microqrs.reference.delineation import Network
+from microqrs.reference.primitives import Library
+from microqrs.runs import run_reference
+from microqrs.scoring import boundaries
+
+SEED = 1
+EXAMPLES = 60_000
+STEPS = 15_000
+OUTPUT = Path(__file__).parents[2] / "firmware/uqrs/analysis/delineation_weights.py"
+
+_TEMPLATE = '''"""Written by `python -m tools.train_boundaries`, from qtdb (Laguna et al. 1997)."""
+
+from array import array
+
+# fmt: off
+WEIGHTS = array("H", (
+{}
+))
+# fmt: on
+'''
+
+
+def train(records: list[list[Form]]) -> list[int]:
+    random = np.random.default_rng(SEED)
+    shapes, marks = zip(*(make_example(random, records) for _ in range(EXAMPLES)), strict=True)
+    return fit(random, np.array(shapes), np.array(marks), STEPS)
+
+
+def cross_validate(forms: dict[str, list[Form]], excerpts: list[str], folds: int) -> None:
+    errors = []
+    for fold in range(folds):
+        unseen = list(forms)[fold::folds]
+        network = Network(train([each for name, each in forms.items() if name not in unseen]))
+        for record in unseen + excerpts[fold::folds]:
+            run, marks = run_reference(open_record(record)), boundaries.read_marks(record)
+            assert marks is not None
+            errors.append(boundaries.errors_ms(marks, boundaries.remeasure(run, Library(network))))
+    print(boundaries.summarise(errors))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folds", type=int, help="cross-validate by record")
+    arguments = parser.parse_args()
+    records = list_database("qtdb")
+    excerpts = [f"qtdb/sel{number}" for number in MITDB_EXCERPTS]
+    forms = {record: read_forms(record) for record in records if record not in excerpts}
+    if arguments.folds:
+        cross_validate(forms, excerpts, arguments.folds)
+    else:
+        numbers = ", ".join(map(str, train(list(forms.values())))) + ","
+        OUTPUT.write_text(_TEMPLATE.format(textwrap.indent(textwrap.fill(numbers, 96), "    ")))
+
+
+if __name__ == "__main__":
+    main()
