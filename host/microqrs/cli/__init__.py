@@ -12,7 +12,7 @@ import uqrs
 from microqrs.errors import InputError, MicroqrsError
 
 # Each is a module of this package, with a command of the same name.
-COMMANDS = ("replay", "detect", "score", "flash", "monitor", "report", "study", "bench")
+COMMANDS = ("replay", "detect", "score", "flash", "monitor", "report", "hrv", "study", "bench")
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
