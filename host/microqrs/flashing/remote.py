@@ -22,7 +22,7 @@ _ON_BOARD = Path(__file__).with_name("on_board")
 # The board holds a piece several times over while it unpacks it.
 _PIECE_BYTES = 6144
 _WINDOW_BITS = 12
-_SURVEY_SILENCE_S = 25.0
+SURVEY_SILENCE_S = 15.0
 # By the number in sys.implementation._mpy.
 _ARCHITECTURES = (
     *(None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
@@ -64,7 +64,7 @@ class Remote:
         self.port = str(Path(port).absolute()) if is_path else port  # mpremote runs elsewhere
 
     def survey(self) -> Survey:
-        output = self._run("run", str(_ON_BOARD / "survey.py"), silence_s=_SURVEY_SILENCE_S)
+        output = self._run("run", str(_ON_BOARD / "survey.py"), silence_s=SURVEY_SILENCE_S)
         try:
             said = json.loads(output.rpartition("survey:")[2])
             files = {path: Held(*held) for path, held in said["files"].items()}

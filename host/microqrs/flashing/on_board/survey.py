@@ -12,6 +12,7 @@ _MAIN_BYTES = 4096
 
 
 def _digest(path: str) -> str:
+    print(".")  # a sign of life
     digest = hashlib.sha256()
     with open(path, "rb") as file:
         while True:

@@ -38,7 +38,7 @@ class _Stack:
 
     def active(self, on=None):
         if on and not self._active:
-            asyncio.create_task(self._deliver())
+            self._task = asyncio.create_task(self._deliver())
         if on is False:
             wire.send("off")
         if on is not None:

@@ -6,8 +6,8 @@ import sys
 
 from uqrs.clock import ticks_ms
 
-_input = open(0, "rb", 0)  # noqa: SIM115, PTH123
-_output = open(1, "wb", 0)  # noqa: SIM115, PTH123
+_input = open(0, "rb", 0)  # noqa: SIM115
+_output = open(1, "wb", 0)  # noqa: SIM115
 _poll = select.poll()
 _poll.register(_input, select.POLLIN)
 _unfinished = [b""]
