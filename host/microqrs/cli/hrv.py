@@ -1,0 +1,83 @@
+"""`microqrs hrv`."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from microqrs.cli import options, output
+
+if TYPE_CHECKING:
+    from microqrs.hrv import Variability
+    from microqrs.settings import Settings
+
+_LINES = {
+    "heart_rate_bpm": ("heart rate", "{:.1f} bpm"),
+    "mean_rr_ms": ("mean RR", "{:.1f} ms"),
+    "sdnn_ms": ("SDNN", "{:.1f} ms"),
+    "rmssd_ms": ("RMSSD", "{:.1f} ms"),
+    "pnn50_percent": ("pNN50", "{:.1f}%"),
+    "lf_ms2": ("LF", "{:.0f} ms^2"),
+    "hf_ms2": ("HF", "{:.0f} ms^2"),
+    "lf_hf": ("LF/HF", "{:.2f}"),
+    "kept_s": ("kept", "{:.0f} s"),
+    "left_out_percent": (
+        "left out",
+        "{:.1f}%: {ectopic_s:.0f} s ectopic, {noisy_s:.0f} s noisy, {gap_s:.0f} s of gaps",
+    ),
+}
+
+
+@click.command()
+@click.argument("record")
+@options.detector_options
+@options.record_options
+@click.option("--tachogram", is_flag=True, help="Print every interval: as CSV, or in the JSON.")
+@options.json_option
+def hrv(
+    record: str,
+    settings: "Settings",
+    channel: str | None,
+    fs_hz: float | None,
+    seconds: float | None,
+    rate_hz: int | None,
+    tachogram: bool,
+    as_json: bool,
+) -> None:
+    """Heart rate variability of a record.
+
+    Ectopic beats, gaps and noisy stretches are left out. RECORD is a file, DATABASE/NAME such as
+    mitdb/100, or demo.
+    """
+    from microqrs.hrv import variability
+    from microqrs.records import open_record
+    from microqrs.runs import run_reference
+
+    recording = open_record(record, channel, fs_hz, seconds)
+    settings = dataclasses.replace(settings, boundaries=True)
+    with output.progress_bar(record) as progress:
+        result = variability(run_reference(recording, settings, rate_hz, progress).beats)
+    figures = result.figures()
+    if as_json:
+        intervals = {"tachogram": _rows(result)} if tachogram else {}
+        output.print_json(
+            {"record": record, "synthetic": recording.synthetic, **figures, **intervals}
+        )
+    elif tachogram:
+        click.echo("time_s,rr_ms,left_out")
+        for row in _rows(result):
+            click.echo(",".join("" if value is None else str(value) for value in row.values()))
+    else:
+        click.echo(f"{'record':12}{record}" + (": a synthetic ECG" if recording.synthetic else ""))
+        for key, (name, form) in _LINES.items():
+            value = "unknown" if figures[key] is None else form.format(figures[key], **figures)
+            click.echo(f"{name:12}{value}")
+
+
+def _rows(result: "Variability") -> list[dict[str, Any]]:
+    columns = (result.time_s.round(4), result.rr_ms.round(1), result.left_out)
+    return [
+        {"time_s": time_s, "rr_ms": None if math.isnan(rr_ms) else rr_ms, "left_out": why or None}
+        for time_s, rr_ms, why in zip(*(column.tolist() for column in columns), strict=True)
+    ]
