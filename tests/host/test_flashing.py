@@ -87,7 +87,7 @@ def circuitpy(tmp_path, computer, monkeypatch):
     (drive / "boot_out.txt").write_text("Adafruit CircuitPython 9.2.2 on 2025-01-09; A board\n")
     computer.drives = [tmp_path, drive]
     # No CircuitPython runs here, so the check that it answers is left to the emulator's tests.
-    monkeypatch.setattr(flashing, "_start", lambda profile, *rest: Identity("", "", "", ""))
+    monkeypatch.setattr(flashing, "start", lambda profile, *rest: Identity("", "", "", ""))
     return drive
 
 

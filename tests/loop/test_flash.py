@@ -116,7 +116,7 @@ def test_firmware_that_does_not_start_is_reported_with_its_error(board, tmp_path
     put(board.files, whole_firmware(board))
     broken = shutil.copytree(build.SOURCE_DIR, tmp_path / "copy/uqrs")
     (broken / "board.py").write_text("raise ValueError('no such pin')")
-    monkeypatch.setattr("microqrs.flashing.START_TIMEOUT_S", 4)
+    monkeypatch.setattr("microqrs.flashing.starting.START_TIMEOUT_S", 4)
     line = flash(board, "--firmware", broken).refusal(3)
     assert "copied, but does not answer" in line and "ValueError: no such pin" in line
 

@@ -1,9 +1,7 @@
 """Putting the firmware on a board. Public: flash and Flashed."""
 
 import logging
-import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,8 +13,9 @@ from microqrs.flashing import drive as circuitpy
 from microqrs.flashing import ports, runtime
 from microqrs.flashing.plan import STAGED_MAIN, Plan, make_plan
 from microqrs.flashing.remote import Remote, Survey, chip_named_in
+from microqrs.flashing.starting import start
 from microqrs.flashing.tools import ToolError
-from microqrs.link.connection import Connection, Identity
+from microqrs.link.connection import Identity
 from microqrs.targets.serial_port import SerialTransport
 
 __all__ = ["Flashed", "flash"]
@@ -24,12 +23,8 @@ __all__ = ["Flashed", "flash"]
 _log = logging.getLogger(__name__)
 
 OLDEST_MICROPYTHON = (1, 23)
-START_TIMEOUT_S = 20.0
 # A board that resets as its port opens, or by its watchdog in mid-copy, does better the next time.
 _ATTEMPTS = 3
-_STOP_S = 0.5
-_CTRL_C = b"\x03"
-_CTRL_D = b"\x04"
 
 Progress = Callable[[float], None]
 
@@ -81,7 +76,7 @@ def flash(
     if install or image:
         runtime.install(profile, port, image, drive)
         port = ports.wait_for(
-            lambda: _if_it_opens(port or ports.only_port(family)),
+            lambda: ports.if_it_opens(port or ports.only_port(family)),
             "MicroPython is installed, but its port has not appeared; reset the board, "
             "and flash again without --install",
         )
@@ -97,17 +92,8 @@ def flash(
         _copy_to_drive(profile, drive, firmware, changes, progress)
     else:
         _copy_with_retries(profile, port, firmware, changes, progress)
-    identity = _start(profile, port, firmware)
+    identity = start(profile, port, None if firmware else uqrs.__version__)
     return Flashed(port, identity, sorted(changes.copied), sorted(changes.removed), changes.kept)
-
-
-def _if_it_opens(port: str | None) -> str | None:
-    try:
-        if port:
-            SerialTransport(port).close()
-    except LinkError:
-        return None
-    return port
 
 
 def _copy_with_retries(
@@ -133,7 +119,7 @@ def _copy_with_retries(
             if attempt == _ATTEMPTS:
                 raise LinkError(stopped) from error
             _log.info("%s; trying again", error)
-            ports.wait_for(lambda: _if_it_opens(port), stopped)
+            ports.wait_for(lambda: ports.if_it_opens(port), stopped)
 
 
 def _copy(
@@ -213,26 +199,3 @@ def _copy_to_drive(
     plan = make_plan(held, modules, profile.main_py().encode(), circuitpy.START_UP_NAMES)
     changes.note(plan)
     circuitpy.apply(drive, plan, progress)
-
-
-def _start(profile: Profile, port: str, firmware: Path | None) -> Identity:
-    """A soft reset runs the start-up file as power-on does, but lets us read a traceback."""
-    with closing(SerialTransport(port)) as transport:
-        if profile.runtime == "circuitpython":  # mpremote has left MicroPython at its prompt
-            transport.write(_CTRL_C)
-            time.sleep(_STOP_S)
-        transport.write(_CTRL_D)
-        try:
-            identity = Connection(transport, START_TIMEOUT_S).greet()
-        except LinkError as error:
-            # The usual advice, to run flash, is of no use here.
-            printed = "".join(str(error).partition(" (it printed")[1:])
-            raise LinkError(
-                f"the firmware is copied, but does not answer on {port}{printed}"
-            ) from error
-    if identity.board != profile.name or (not firmware and identity.firmware != uqrs.__version__):
-        raise LinkError(
-            f"{port} answers as {identity.board} with firmware {identity.firmware}, which is not "
-            "what was copied; it may be another board, or boot.py may start something else"
-        )
-    return identity

@@ -12,6 +12,7 @@ from typing import TypeVar
 from serial.tools import list_ports
 
 from microqrs.errors import InputError, LinkError
+from microqrs.targets.serial_port import SerialTransport
 
 Found = TypeVar("Found")
 
@@ -41,6 +42,15 @@ def only_port(family: str | None) -> str | None:
     if len(ports) > 1:
         raise InputError(f"{' and '.join(ports)} may each be the board; choose one with --port")
     return ports[0] if ports else None
+
+
+def if_it_opens(port: str | None) -> str | None:
+    try:
+        if port:
+            SerialTransport(port).close()
+    except LinkError:
+        return None
+    return port
 
 
 def mount_points() -> list[Path]:
