@@ -145,7 +145,8 @@ def test_a_truncated_record_is_refused_but_its_start_can_be_read(tmp_path):
     [
         ("a.dat", None, r"a\.dat is missing"),
         ("a.hea", None, r"a\.hea is missing"),
-        ("a.hea", b"", "damaged"),
+        ("a.hea", b"", "is empty"),
+        ("a.hea", "a 1 250".encode("utf-16"), "UTF-16"),
         ("a.hea", b"<html>", "damaged"),
         ("a.hea", b"a 2 250 3000\na.dat 16\n", "announces 2 signals and describes 1"),
         ("a.hea", b"a 1 0 3000\na.dat 16\n", "0 Hz"),
@@ -170,7 +171,9 @@ def test_a_damaged_record_is_refused_with_its_cause(tmp_path, file, content, cau
 
 def test_bad_requests_are_refused_with_their_cause(tmp_path):
     base = write(tmp_path, names=("Resp", "ECG"))
+    (tmp_path / "C.HEA").write_text("C 1 250")
     for spec, options, cause in [
+        *([] if (tmp_path / "C.hea").exists() else [(tmp_path / "C.HEA", {}, "lower case")]),
         (base, {"channel": "V5"}, r"no channel 'V5'; it has 0 \(Resp\), 1 \(ECG\)"),
         (base, {"channel": -1}, "no channel -1"),
         ("demo", {"channel": 1}, "no channel 1"),
