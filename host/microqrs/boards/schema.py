@@ -21,7 +21,9 @@ _PIN_NUMBER = re.compile(r"(?:GP|GPIO|IO)? ?(\d{1,3})", re.IGNORECASE | re.ASCII
 
 
 def _refuse(value: Any, place: str, wanted: str) -> InputError:
-    shown = "a table" if isinstance(value, dict) else json.dumps(value, default=str)
+    shown = json.dumps(value, default=str, ensure_ascii=not str(value).isprintable())
+    if isinstance(value, dict):
+        shown = "a table"
     return InputError(f"{place} must be {wanted}, not {shown[:60]}")
 
 
@@ -148,7 +150,7 @@ _SPAN = {"span_mv": _number(0.5, 20, whole=False)}
 HOST_KEYS = ("format", "runtime", "chip", "image")
 
 _TOP_LEVEL: dict[str, Rule] = {
-    "format": _one_of(FORMAT),
+    "format": _number(1, FORMAT),
     "runtime": _one_of("micropython", "circuitpython"),
     "chip": _one_of(*CHIPS, OTHER_CHIP),
     "image": _text(r"\w[\w-]*", 'MicroPython\'s name for the board, such as "RPI_PICO"'),
