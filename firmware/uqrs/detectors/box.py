@@ -1,7 +1,7 @@
 """Box scoring (Hou et al. 2018): how far the phase portrait strays from its diagonal."""
 
 from uqrs.detectors.base import Detector, samples_in, zeros
-from uqrs.detectors.rhythm import FIRST_VARIABLE, REFRACTORY_MS, judge, new_state
+from uqrs.detectors.rhythm import FIRST_VARIABLE, judge, new_state
 from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
 from uqrs.viper import const, micropython, ptr16, ptr32
 
@@ -22,27 +22,30 @@ _WEAK = const(1)
 _STRONG = const(2)
 _BEAT = const(2)
 _RECOVERED_FIRST = const(4)
+_REFRACTORY = const(4)
 _BEAT_SIZE = const(23)
+_LEISURE = const(28)
 
 _MULTIPLIER = const(6)  # with _SHIFT, from counts to boxes
 _SHIFT = const(7)
-_FARTHEST = const(8)  # the distance of the grid's corners
+_BITS = const(8)
 _WINDOW = const(9)
 _DELAY = const(10)
-_MEAN_STEP = const(11)  # the share of the mean that a sample replaces, in 1/65536
-_HOLD = const(12)
+_MEAN_STEP = const(11)  # the share of the mean that a window replaces, in 1/4096
+_FLOOR = const(12)
 _PERCENT = const(13)
 _REACH = const(14)
 
-_NOW = const(28)
-_OLDEST = const(29)  # the place of the distance that leaves the window next
-_SCORE = const(30)
-_TOTAL = const(31)  # eight times the sum of the scores, fading over MEAN_MS
-_BEST = const(32)
-_HELD = const(33)  # samples since the best score
-_LEVEL = const(34)  # eight times the recent beats' score
-_LEAN = const(35)
-_SLOTS = const(36)
+_TOTAL = const(29)  # eight times the sum of every window's score, fading over MEAN_MS
+_MEAN = const(30)  # eight times their mean
+_NOW = const(31)
+_OLDEST = const(32)  # the place of the distance that leaves the window next
+_SCORE = const(33)
+_BEST = const(34)
+_WAIT = const(35)  # samples until the best score is weighed
+_LEVEL = const(36)  # eight times the recent beats' score
+_LEAN = const(37)
+_SLOTS = const(38)
 
 # The ring holds the ECG, then a window of distances.
 _ECG_MASK = const(127)
@@ -50,14 +53,12 @@ _DISTANCES = const(128)
 
 
 @micropython.viper
-def _weigh(state: ptr32, ring: ptr16, now: int, held: int, score: int, mean_eighths: int) -> int:
-    """Grade a peak of the score that has stood for `held` samples, and return the verdict."""
-    window = state[_WINDOW]
-    age = held + ((window + state[_DELAY]) >> 1)
+def _weigh(state: ptr32, ring: ptr16, now: int, score: int) -> int:
+    """Grade a peak of the score that has stood for the refractory time, and return the verdict."""
+    age = state[_REFRACTORY] + ((state[_WINDOW] + state[_DELAY]) >> 1)
     grade = _NOISE
-    # A signal on the line between two boxes scores up to 1 a sample, however small it is.
-    if score > window and score > window * (state[_FARTHEST] + 1) * FLOOR_UV // FULL_SCALE_UV:
-        threshold_eighths = (mean_eighths * (state[_PERCENT] >> 1)) // 50
+    if score > state[_FLOOR]:
+        threshold_eighths = state[_MEAN] * (state[_PERCENT] >> 1) // 50
         if 40 * score > 3 * threshold_eighths:
             grade = _WEAK
             # At fast rates the beats themselves lift the mean, so likeness to them counts too.
@@ -82,9 +83,8 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
     now = state[_NOW]
     oldest = state[_OLDEST]
     score = state[_SCORE]
-    total = state[_TOTAL]
     best = state[_BEST]
-    held = state[_HELD]
+    wait = state[_WAIT]
 
     index = start
     while index < stop:
@@ -96,26 +96,28 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
         distance = column - ((earlier * state[_MULTIPLIER]) >> state[_SHIFT])
         if distance < 0:
             distance = 0 - distance
-        if distance > state[_FARTHEST]:
-            distance = state[_FARTHEST]
+        if distance >> state[_BITS]:
+            distance = (1 << state[_BITS]) - 1
 
-        score += distance - ring[oldest]
+        score = score + distance - ring[oldest]
         ring[oldest] = distance
         oldest += 1
         if oldest == ring_end:
+            # Windows laid end to end hold every distance once, so these scores give the mean.
             oldest = _DISTANCES
-        mean_eighths = ((total >> 8) * state[_MEAN_STEP]) >> 8
-        total += (score << 3) - mean_eighths
+            state[_MEAN] = ((state[_TOTAL] >> 4) * state[_MEAN_STEP]) >> 8
+            state[_TOTAL] = (score << 3) + state[_TOTAL] - state[_MEAN]
 
-        held += 1
         if score > best:
             best = score
-            held = 0
-        elif held >= state[_HOLD]:
-            verdict = int(_weigh(state, ring, now, held, best, mean_eighths))
+            wait = state[_REFRACTORY] - 1
+        elif wait:
+            wait -= 1
+        else:
+            verdict = int(_weigh(state, ring, now, best))
             if verdict != _RECOVERED_FIRST:
-                best = 0
-                held = 0
+                best = state[_FLOOR]
+                wait = state[_LEISURE]
             if verdict >= _BEAT:
                 break
         index += 1
@@ -123,22 +125,23 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
     state[_NOW] = now & 0xFFFFFFF
     state[_OLDEST] = oldest
     state[_SCORE] = score
-    state[_TOTAL] = total
     state[_BEST] = best
-    state[_HELD] = held
+    state[_WAIT] = wait
     return index
 
 
 def create(
     fs: int, counts_per_mv: int, bits: int, window_ms: int, delay_ms: int, threshold_percent: int
 ) -> Detector:
+    window = samples_in(window_ms, fs)
     state = new_state(fs, _SLOTS)
     state[_MULTIPLIER], state[_SHIFT] = scaling(1 << bits, FULL_SCALE_UV * counts_per_mv // 1000)
-    state[_FARTHEST] = (1 << bits) - 1
-    state[_WINDOW] = samples_in(window_ms, fs)
+    state[_BITS] = bits
+    state[_WINDOW] = window
     state[_DELAY] = samples_in(delay_ms, fs)
-    state[_MEAN_STEP] = 65536 // samples_in(MEAN_MS, fs)
-    state[_HOLD] = samples_in(REFRACTORY_MS, fs)
+    state[_MEAN_STEP] = 4096 * window // samples_in(MEAN_MS, fs)
+    # A signal on the line between two boxes scores up to 1 a sample, however small it is.
+    state[_FLOOR] = max(window, (window * FLOOR_UV << bits) // FULL_SCALE_UV)
     state[_PERCENT] = threshold_percent
     state[_REACH] = samples_in(REACH_MS, fs)
-    return Detector(fs, _scan, state, zeros("H", _DISTANCES + state[_WINDOW]), FIRST_VARIABLE)
+    return Detector(fs, _scan, state, zeros("H", _DISTANCES + window), FIRST_VARIABLE)

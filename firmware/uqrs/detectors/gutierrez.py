@@ -50,6 +50,8 @@ def _end_search(state: ptr32, ring: ptr16, now: int) -> int:
         mean = peak
     elif peak > mean << 2:
         peak = mean << 2  # so that one artefact cannot hide the beats after it
+    elif peak < mean >> 4:
+        mean >>= 1  # and a long one not for long
     mean += (peak - mean) >> 3
     state[_MEAN_PEAK] = mean
     state[_THRESHOLD] = mean

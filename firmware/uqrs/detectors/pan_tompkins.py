@@ -1,20 +1,23 @@
-"""Pan and Tompkins (1985): band-pass, differentiate, square, integrate; two sets of thresholds."""
+"""Pan and Tompkins (1985): band-pass, differentiate, square, integrate; two sets of thresholds.
+
+The low-pass filter comes first, and all that follows it runs once a step of two samples.
+"""
 
 from uqrs.detectors.base import Detector, samples_in, zeros
-from uqrs.detectors.rhythm import FIRST_VARIABLE, judge, new_state
+from uqrs.detectors.rhythm import FIRST_VARIABLE, REFRACTORY_MS, judge, new_state
 from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {
-    "lowpass_ms": (30, 15, 30),
+    "lowpass_ms": (20, 15, 30),
     "highpass_ms": (160, 100, 160),
     "window_ms": (150, 60, 160),
 }
 
-UNITS_PER_MV = const(256)  # of the high-pass filter's output
-LIMIT = const(2048)  # 8 mV
-FLOOR_UV_PER_MS = const(1)  # the least RMS slope of the band-passed signal over a beat's window
-FIRST_FLOORS = const(16)  # the energy of a beat, in floors, until one has been seen
+UNITS_PER_MV = const(1024)  # of the low-passed signal's change over a step
+LIMIT = const(2048)
+FLOOR_UV_PER_MS = const(3)  # the least RMS slope of the band-passed signal over a beat's window
+FIRST_FLOORS = const(6)  # the energy of a beat, in floors, until one has been seen
 STRAYS = const(3)  # irregular intervals in a row that restart the mean of the regular ones
 
 # As in rhythm.py.
@@ -24,7 +27,6 @@ _STRONG = const(2)
 _SILENCE = const(1)
 _BEAT = const(2)
 _RECOVERED_FIRST = const(4)
-_REFRACTORY = const(4)
 _BEAT_SIZE = const(23)
 _BEAT_HEIGHT = const(24)
 _MEAN_RR = const(25)
@@ -32,56 +34,57 @@ _OVERDUE = const(26)
 _LAST_RR = const(27)
 
 _LOW_PASS = const(6)
-_HIGH_PASS = const(7)  # an odd length, so that it has a middle
-_WINDOW = const(8)
-_MULTIPLIER = const(9)  # with _SHIFT, from the high-pass filter's output to UNITS_PER_MV
+_HIGH_PASS = const(7)  # in steps; odd, so that it has a middle
+_WINDOW = const(8)  # in steps
+_MULTIPLIER = const(9)  # with _SHIFT, from the low-pass filter's output to UNITS_PER_MV
 _SHIFT = const(10)
 _LAG = const(11)  # of the band-pass filter
 _REACH = const(12)
 _FLOOR = const(13)
+_HOLD = const(14)  # in steps
 
 # "Height" is the band-passed signal's magnitude, and "energy" the integrator's output.
-_STEEPEST = const(28)  # the greatest slope and height within about a window
-_CREST = const(29)
-_CREST_AGE = const(30)
-_CREST_PEAK = const(31)  # when the ECG peaked under that crest
-_NOW = const(32)
-_OLDEST = const(33)  # the place of the slope that leaves the window next
-_SUM = const(34)
-_SLOPE = const(35)  # this and the next are stored with _BIAS
-_BAND = const(36)
-_ENERGY = const(37)
-_BEST = const(38)  # the candidate's energy, and what went with it
-_BEST_STEEPEST = const(39)
-_BEST_CREST = const(40)
-_BEST_PEAK = const(41)
-_HELD = const(42)
-_SIGNAL_ENERGY = const(43)  # the paper's SPKI, NPKI, SPKF and NPKF
-_NOISE_ENERGY = const(44)
-_SIGNAL_HEIGHT = const(45)
-_NOISE_HEIGHT = const(46)
-_HEIGHT_THRESHOLD = const(47)
-_REGULAR_RR = const(48)  # in 1/8 sample
-_STRAYED = const(49)  # irregular intervals in a row
-_LEAN = const(50)
-_SLOTS = const(51)
+_STEEPEST = const(29)  # the greatest slope and height within about a window
+_CREST = const(30)
+_CREST_AGE = const(31)  # in steps
+_CREST_PEAK = const(32)  # when the ECG peaked under that crest
+_NOW = const(33)
+_OLDEST = const(34)  # the place of the slope that leaves the window next
+_SUM = const(35)  # of the changes under the high-pass filter
+_RISE = const(36)  # of the low-passed signal over a sample; this and the next are stored with _BIAS
+_BAND = const(37)
+_ENERGY = const(38)
+_BEST = const(39)  # the candidate's energy, and what went with it
+_BEST_STEEPEST = const(40)
+_BEST_CREST = const(41)
+_BEST_PEAK = const(42)
+_WAIT = const(43)  # steps until it is weighed
+_SIGNAL_ENERGY = const(44)  # the paper's SPKI, NPKI, SPKF and NPKF
+_NOISE_ENERGY = const(45)
+_SIGNAL_HEIGHT = const(46)
+_NOISE_HEIGHT = const(47)
+_HEIGHT_THRESHOLD = const(48)
+_REGULAR_RR = const(49)  # in 1/8 sample
+_STRAYED = const(50)  # irregular intervals in a row
+_LEAN = const(51)
+_SLOTS = const(52)
 _BIAS = const(1 << 20)
 
-# The ring holds the ECG, then the high-passed signal raised by LIMIT, then a window of slopes.
+# The ring holds the ECG, then the low-passed signal's changes plus LIMIT, then a window of slopes.
 _ECG_MASK = const(63)
-_HIGH = const(64)
-_HIGH_MASK = const(31)
+_CHANGES = const(64)
+_CHANGE_MASK = const(31)
 _SLOPES = const(96)
 
 
 @micropython.viper
 def _begin(state: ptr32, ring: ptr16, sample: int) -> int:
-    fill(ring, 0, _HIGH, sample)
-    fill(ring, _HIGH, _SLOPES, LIMIT)
+    fill(ring, 0, _CHANGES, sample)
+    fill(ring, _CHANGES, _SLOPES, LIMIT)
     fill(ring, _SLOPES, _SLOPES + state[_WINDOW], 0)
     state[_OLDEST] = _SLOPES
-    state[_SUM] = sample * state[_HIGH_PASS]
-    state[_SLOPE] = _BIAS
+    state[_SUM] = LIMIT * state[_HIGH_PASS]
+    state[_RISE] = _BIAS
     state[_BAND] = _BIAS
     state[_SIGNAL_ENERGY] = FIRST_FLOORS * state[_FLOOR]
     return 0
@@ -176,43 +179,48 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
     now = state[_NOW]
     oldest = state[_OLDEST]
     total = state[_SUM]
-    slope = state[_SLOPE] - _BIAS
+    rise = state[_RISE] - _BIAS
     band = state[_BAND] - _BIAS
     energy = state[_ENERGY]
     best = state[_BEST]
-    held = state[_HELD]
+    wait = state[_WAIT]
 
     index = start
     while index < stop:
-        # High-pass: the middle of a stretch less its mean.
         now += 1
         sample = (samples[index] + 0x8000) & 0xFFFF
+        index += 1
         ring[now & _ECG_MASK] = sample
-        total += sample - ring[(now - state[_HIGH_PASS]) & _ECG_MASK]
-        high = ring[(now - middle) & _ECG_MASK] * state[_HIGH_PASS] - total
-        high = ((high * state[_MULTIPLIER]) >> state[_SHIFT]) + LIMIT
-        if high >> 12:
-            high = 0 if high < 0 else 2 * LIMIT - 1
-        ring[_HIGH + (now & _HIGH_MASK)] = high
-
-        # Low-pass: two running sums, of which the first is the derivative of the second.
+        # Low-pass: of its two running sums, the first gives the derivative of the second.
+        change = rise
         tap = now - state[_LOW_PASS]
-        slope += high - (ring[_HIGH + (tap & _HIGH_MASK)] << 1)
-        slope += ring[_HIGH + ((tap - state[_LOW_PASS]) & _HIGH_MASK)]
+        rise = sample - (ring[tap & _ECG_MASK] << 1) + rise
+        rise = ring[(tap - state[_LOW_PASS]) & _ECG_MASK] + rise
+        if now & 1:
+            continue
+        change = (((change + rise) * state[_MULTIPLIER]) >> state[_SHIFT]) + LIMIT
+        if change >> 12:
+            change = 0 if change < 0 else 2 * LIMIT - 1
+
+        # High-pass: the middle of a stretch less its mean. Summing undoes the derivative.
+        step = now >> 1
+        ring[(step & _CHANGE_MASK) + _CHANGES] = change
+        total = total + change - ring[((step - state[_HIGH_PASS]) & _CHANGE_MASK) + _CHANGES]
+        slope = ring[((step - middle) & _CHANGE_MASK) + _CHANGES] * state[_HIGH_PASS] - total
         band += slope
 
-        steepness = slope >> 4
-        if steepness < 0:
-            steepness = 0 - steepness
+        if slope < 0:
+            slope = 0 - slope
+        slope >>= 5
         leaving = ring[oldest]
-        energy += steepness * steepness - leaving * leaving
-        ring[oldest] = steepness
+        energy = (slope + leaving) * (slope - leaving) + energy
+        ring[oldest] = slope
         oldest += 1
         if oldest == ring_end:
             oldest = _SLOPES
 
-        if steepness > state[_STEEPEST]:
-            state[_STEEPEST] = steepness
+        if slope > state[_STEEPEST]:
+            state[_STEEPEST] = slope
         height = band
         if height < 0:
             height = 0 - height
@@ -233,30 +241,31 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
             age = 0
         state[_CREST_AGE] = age
 
-        held += 1
         if energy > best:
             best = energy
-            held = 0
+            wait = state[_HOLD] - 1
             state[_BEST_STEEPEST] = state[_STEEPEST]
             state[_BEST_CREST] = state[_CREST]
             state[_BEST_PEAK] = state[_CREST_PEAK]
-        elif held >= state[_REFRACTORY]:
+        elif wait:
+            wait -= 1
+        else:
             verdict = int(_weigh(state, now, best))
             if verdict != _RECOVERED_FIRST:
                 best = 0
-                held = 0
+                wait = state[_HOLD] - 1
             if verdict >= _BEAT:
+                index -= 1
                 break
-        index += 1
 
     state[_NOW] = now & 0xFFFFFFF
     state[_OLDEST] = oldest
     state[_SUM] = total
-    state[_SLOPE] = slope + _BIAS
+    state[_RISE] = rise + _BIAS
     state[_BAND] = band + _BIAS
     state[_ENERGY] = energy
     state[_BEST] = best
-    state[_HELD] = held
+    state[_WAIT] = wait
     return index
 
 
@@ -264,15 +273,16 @@ def create(
     fs: int, counts_per_mv: int, lowpass_ms: int, highpass_ms: int, window_ms: int
 ) -> Detector:
     low_pass = samples_in(lowpass_ms, fs)
-    high_pass = samples_in(highpass_ms, fs) | 1
-    window = samples_in(window_ms, fs)
+    high_pass = (samples_in(highpass_ms, fs) // 2) | 1
+    window = samples_in(window_ms, fs) // 2
     state = new_state(fs, _SLOTS)
     state[_LOW_PASS] = low_pass
     state[_HIGH_PASS] = high_pass
     state[_WINDOW] = window
-    state[_MULTIPLIER], state[_SHIFT] = scaling(UNITS_PER_MV, counts_per_mv * high_pass)
-    state[_LAG] = low_pass - 1 + high_pass // 2
+    state[_MULTIPLIER], state[_SHIFT] = scaling(UNITS_PER_MV, counts_per_mv * low_pass * low_pass)
+    state[_LAG] = (low_pass - 1) + (high_pass - 1)
     state[_REACH] = samples_in(REACH_MS, fs)
-    least_slope = FLOOR_UV_PER_MS * UNITS_PER_MV * low_pass * low_pass // fs
-    state[_FLOOR] = least_slope * least_slope * window // 256
+    least_slope = FLOOR_UV_PER_MS * UNITS_PER_MV * 2 * high_pass // fs
+    state[_FLOOR] = (least_slope * least_slope * window) >> 10
+    state[_HOLD] = samples_in(REFRACTORY_MS, fs) // 2
     return Detector(fs, _scan, state, zeros("H", _SLOPES + window), FIRST_VARIABLE)

@@ -15,12 +15,12 @@ PARAMETERS = {
 
 LOW_PASS_MS = const(17)  # two moving sums this long cut off near 20 Hz
 HIGH_PASS_MS = const(32)  # the time constant of a 5 Hz corner
-FINE_PER_MV = const(65536)  # the filter's unit; the portrait's is 256 times coarser
+FINE_PER_MV = const(65536)  # the filter's unit; the portrait's is 512 times coarser
 FINE_LIMIT = const(1 << 19)  # 8 mV
-# Sizes are 1-2-2-1 sums of the area, halved. They go with the square of the QRS's height.
-FLOOR_SIZE = const(500)
-FIRST_SIZE = const(8000)  # assumed until the first beat
-LARGEST_SIZE = const(1 << 21)
+# Areas are kept doubled, and go with the square of the QRS's height.
+FLOOR_AREA = const(80)
+FIRST_AREA = const(1400)  # assumed until the first beat
+LARGEST_AREA = const(1 << 19)
 REMEMBERED = const(5)  # beats that set the threshold
 
 # As in rhythm.py.
@@ -32,6 +32,7 @@ _BEAT = const(2)
 _RECOVERED_FIRST = const(4)
 _BEAT_SIZE = const(23)
 _LAST_RR = const(27)
+_LEISURE = const(28)
 
 _LOW_PASS = const(6)
 _MULTIPLIER = const(7)  # with _SHIFT, from the low-pass filter's output to the fine unit
@@ -43,21 +44,22 @@ _HOLD = const(12)
 _PERCENT = const(13)
 _REACH = const(14)
 
-_SLOPE = const(28)  # this and the next four are stored with _BIAS
-_FILTERED = const(29)
-_AREA = const(30)  # twice the area, with its sign
-_PAIR = const(31)  # the sum of the last two areas
-_OLDER_PAIR = const(32)
-_LEFT = const(33)
-_NOW = const(34)
-_BEST = const(35)  # the candidate's left and right sums together
-_BEST_LEFT = const(36)
-_HELD = const(37)  # samples since the candidate
-_LEAN = const(38)
-_LEVEL = const(39)  # the mean of the last two values of _MIDRANGE
-_MIDRANGE = const(40)
-_SIZES = const(41)  # the last beats, newest first
-_SLOTS = const(46)
+_RISE = const(29)  # of the low-passed signal over a sample; up to _NOW, all are stored with _BIAS
+_FILTERED = const(30)
+_AREA = const(31)  # with its sign
+_AREA_1 = const(32)  # a sample earlier
+_AREA_2 = const(33)
+_AREA_3 = const(34)
+_LEFT_SUM = const(35)  # the candidate's, as in equations 6 and 7
+_RIGHT_SUM = const(36)
+_NOW = const(37)
+_BEST = const(38)  # the candidate's area
+_WAIT = const(39)  # samples until the candidate is weighed
+_LEAN = const(40)
+_LEVEL = const(41)  # the mean of the last two values of _MIDRANGE
+_MIDRANGE = const(42)
+_PEAKS = const(43)  # the last beats' areas, newest first
+_SLOTS = const(48)
 _BIAS = const(1 << 29)
 
 # The ring holds the ECG, then the filtered signal in the portrait's unit, raised by _MIDDLE.
@@ -65,36 +67,36 @@ _ECG_MASK = const(127)
 _POINTS = const(128)
 _POINT_MASK = const(31)
 _RING_LENGTH = const(160)
-_MIDDLE = const(2048)
+_MIDDLE = const(1024)
 
 
 @micropython.viper
 def _begin(state: ptr32, ring: ptr16, sample: int) -> int:
     fill(ring, 0, _POINTS, sample)
     fill(ring, _POINTS, _RING_LENGTH, _MIDDLE)
-    for slot in range(_SLOPE, _LEFT):
+    for slot in range(_RISE, _NOW):
         state[slot] = _BIAS
-    state[_LEVEL] = FIRST_SIZE
+    state[_LEVEL] = FIRST_AREA
     return 0
 
 
 @micropython.viper
-def _learn(state: ptr32, size: int) -> int:
+def _learn(state: ptr32, area: int) -> int:
     """Equations 8 to 11: the level follows the midrange of the last five beats."""
     if state[_LAST_RR] == 0:
-        state[_MIDRANGE] = size
-    elif size > state[_LEVEL] << 2:
-        size = state[_LEVEL] << 2  # so that one artefact cannot hide the beats after it
-    smallest = size
-    largest = size
-    for slot in range(_SLOTS - 1, _SIZES, -1):
+        state[_MIDRANGE] = area
+    elif area > state[_LEVEL] << 2:
+        area = state[_LEVEL] << 2  # so that one artefact cannot hide the beats after it
+    smallest = area
+    largest = area
+    for slot in range(_SLOTS - 1, _PEAKS, -1):
         earlier = state[slot - 1]
         state[slot] = earlier
         if earlier > largest:
             largest = earlier
         elif earlier > 0 and earlier < smallest:
             smallest = earlier
-    state[_SIZES] = size
+    state[_PEAKS] = area
     midrange = (smallest + largest) >> 1
     state[_LEVEL] = (midrange + state[_MIDRANGE]) >> 1
     state[_MIDRANGE] = midrange
@@ -102,32 +104,29 @@ def _learn(state: ptr32, size: int) -> int:
 
 
 @micropython.viper
-def _weigh(state: ptr32, ring: ptr16, now: int, held: int, both: int) -> int:
-    """Grade a peak of the area that has stood for `held` samples, and return the verdict."""
-    age = held + state[_LOW_PASS] + 1 + ((state[_SIDES] + state[_DELAY]) >> 1)
-    size = both >> 1
-    if size > LARGEST_SIZE:
-        size = LARGEST_SIZE
+def _weigh(state: ptr32, ring: ptr16, now: int, area: int) -> int:
+    """Grade a peak of the area that has stood for the holding time, and return the verdict."""
+    age = state[_HOLD] + state[_LOW_PASS] + 1 + ((state[_SIDES] + state[_DELAY]) >> 1)
+    if area > LARGEST_AREA:
+        area = LARGEST_AREA
     grade = _NOISE
-    if size > FLOOR_SIZE:
-        lesser = state[_BEST_LEFT]
-        if lesser + lesser > both:
-            lesser = both - lesser
-        greater = both - lesser
-        # The paper holds sums of three pairs of areas against a level set by single pairs.
-        for_both = state[_LEVEL] * state[_PERCENT] // 300
-        for_either = for_both + (for_both >> 3)
-        if lesser >= for_both or greater >= for_either:
+    if area > FLOOR_AREA:
+        left = state[_LEFT_SUM] - _BIAS
+        right = state[_RIGHT_SUM] - _BIAS
+        # The paper's threshold is a pair of areas: twice the level.
+        both = state[_LEVEL] * state[_PERCENT] // 50
+        either = both + (both >> 3)
+        if (left >= both and right >= both) or left >= either or right >= either:
             grade = _STRONG
-        elif lesser >= 4 * for_both // 5 or greater >= for_either >> 1:
+        elif left >= either >> 1 or right >= either >> 1:  # 80% of `both` would add nothing
             grade = _WEAK
     if grade != _NOISE:
         age -= int(locate(state, ring, _ECG_MASK, now - age, state[_REACH], _LEAN))
 
-    verdict = int(judge(state, now, age, grade, size, 0, size))
+    verdict = int(judge(state, now, age, grade, area, 0, area))
     if verdict >= _BEAT:
         _learn(state, state[_BEAT_SIZE])
-    elif verdict == _SILENCE and state[_LEVEL] > FLOOR_SIZE:
+    elif verdict == _SILENCE and state[_LEVEL] > FLOOR_AREA:
         for slot in range(_LEVEL, _SLOTS):
             state[slot] >>= 2
     return verdict
@@ -135,24 +134,24 @@ def _weigh(state: ptr32, ring: ptr16, now: int, held: int, both: int) -> int:
 
 @micropython.viper
 def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> int:
-    if state[_SLOPE] == 0:
+    if state[_RISE] == 0:
         if start == stop:
             return stop
         _begin(state, ring, (samples[start] + 0x8000) & 0xFFFF)
-    slope = state[_SLOPE] - _BIAS
+    rise = state[_RISE] - _BIAS
     filtered = state[_FILTERED] - _BIAS
     area = state[_AREA] - _BIAS
-    pair = state[_PAIR] - _BIAS
-    older_pair = state[_OLDER_PAIR] - _BIAS
-    left = state[_LEFT]
+    area_1 = state[_AREA_1] - _BIAS
+    area_2 = state[_AREA_2] - _BIAS
+    area_3 = state[_AREA_3] - _BIAS
     now = state[_NOW]
     best = state[_BEST]
-    held = state[_HELD]
+    wait = state[_WAIT]
     # The polygon's newest point (x, y) and its oldest, the tail.
-    x = ring[_POINTS + (now & _POINT_MASK)]
-    y = ring[_POINTS + ((now - state[_DELAY]) & _POINT_MASK)]
-    tail_x = ring[_POINTS + ((now - state[_SIDES]) & _POINT_MASK)]
-    tail_y = ring[_POINTS + ((now - state[_SIDES] - state[_DELAY]) & _POINT_MASK)]
+    x = ring[(now & _POINT_MASK) + _POINTS]
+    y = ring[((now - state[_DELAY]) & _POINT_MASK) + _POINTS]
+    tail_x = ring[((now - state[_SIDES]) & _POINT_MASK) + _POINTS]
+    tail_y = ring[((now - state[_SIDES] - state[_DELAY]) & _POINT_MASK) + _POINTS]
 
     index = start
     while index < stop:
@@ -161,64 +160,66 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
         ring[now & _ECG_MASK] = sample
         # Equation 2, as two running sums. The second leaks and saturates, to stay near zero.
         tap = now - state[_LOW_PASS]
-        slope += sample - (ring[tap & _ECG_MASK] << 1) + ring[(tap - state[_LOW_PASS]) & _ECG_MASK]
-        filtered += ((slope * state[_MULTIPLIER]) >> state[_SHIFT]) - (
-            (filtered * state[_LEAK]) >> 10
+        rise = (
+            ring[(tap - state[_LOW_PASS]) & _ECG_MASK]
+            + sample
+            + rise
+            - (ring[tap & _ECG_MASK] << 1)
         )
-        new_x = (filtered >> 8) + _MIDDLE
-        if new_x >> 12:
+        filtered = (
+            ((rise * state[_MULTIPLIER]) >> state[_SHIFT])
+            + filtered
+            - ((filtered * state[_LEAK]) >> 10)
+        )
+        new_x = (filtered >> 9) + _MIDDLE
+        if new_x >> 11:
             filtered = FINE_LIMIT - 1
             if new_x < 0:
                 filtered = 0 - FINE_LIMIT
-            new_x = (filtered >> 8) + _MIDDLE
-        ring[_POINTS + (now & _POINT_MASK)] = new_x
+            new_x = (filtered >> 9) + _MIDDLE
+        ring[(now & _POINT_MASK) + _POINTS] = new_x
 
         # Gaining a point and losing one changes the area by that of one quadrilateral, which is
         # half the cross product of its diagonals.
-        new_y = ring[_POINTS + ((now - state[_DELAY]) & _POINT_MASK)]
+        new_y = ring[((now - state[_DELAY]) & _POINT_MASK) + _POINTS]
         tap = now - state[_SIDES]
-        new_tail_x = ring[_POINTS + (tap & _POINT_MASK)]
-        new_tail_y = ring[_POINTS + ((tap - state[_DELAY]) & _POINT_MASK)]
-        new_pair = area
-        area += (x - new_tail_x) * (new_y - tail_y) - (y - new_tail_y) * (new_x - tail_x)
+        new_tail_x = ring[(tap & _POINT_MASK) + _POINTS]
+        new_tail_y = ring[((tap - state[_DELAY]) & _POINT_MASK) + _POINTS]
+        area_4 = area_3
+        area_3 = area_2
+        area_2 = area_1
+        area_1 = area
+        area = (x - new_tail_x) * (new_y - tail_y) + area - (y - new_tail_y) * (new_x - tail_x)
         x = new_x
         y = new_y
         tail_x = new_tail_x
         tail_y = new_tail_y
 
-        # Equations 5 to 7. One sample's right sum is the next one's left sum.
-        new_pair += area
-        right = (new_pair + pair + older_pair) >> 2
-        if right < 0:
-            right = 0 - right
-        older_pair = pair
-        pair = new_pair
-        both = left + right
-        left = right
-
-        held += 1
-        if both > best:
-            best = both
-            state[_BEST_LEFT] = both - right
-            held = 0
-        elif held >= state[_HOLD]:
-            verdict = int(_weigh(state, ring, now, held, best))
+        if area_2 > best:
+            best = area_2
+            state[_LEFT_SUM] = ((area_3 + area_2) << 1) + area_4 + area_1 + _BIAS
+            state[_RIGHT_SUM] = ((area_2 + area_1) << 1) + area_3 + area + _BIAS
+            wait = state[_HOLD] - 1
+        elif wait:
+            wait -= 1
+        else:
+            verdict = int(_weigh(state, ring, now, best))
             if verdict != _RECOVERED_FIRST:
-                best = 0
-                held = 0
+                best = FLOOR_AREA
+                wait = state[_LEISURE]
             if verdict >= _BEAT:
                 break
         index += 1
 
-    state[_SLOPE] = slope + _BIAS
+    state[_RISE] = rise + _BIAS
     state[_FILTERED] = filtered + _BIAS
     state[_AREA] = area + _BIAS
-    state[_PAIR] = pair + _BIAS
-    state[_OLDER_PAIR] = older_pair + _BIAS
-    state[_LEFT] = left
+    state[_AREA_1] = area_1 + _BIAS
+    state[_AREA_2] = area_2 + _BIAS
+    state[_AREA_3] = area_3 + _BIAS
     state[_NOW] = now & 0xFFFFFFF
     state[_BEST] = best
-    state[_HELD] = held
+    state[_WAIT] = wait
     return index
 
 

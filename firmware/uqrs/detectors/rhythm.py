@@ -4,7 +4,7 @@ A kernel finds the peaks of its own feature, grades each against its own thresho
 to judge(), which applies the refractory time, the T-wave test and search-back.
 
 The rules live in the kernel's state array: their settings in slots 3 to 5, their variables in 15
-to 27. The kernel has 6 to 14 for its settings, and 28 onwards for its variables.
+to 28. The kernel has 6 to 14 for its settings, and 29 onwards for its variables.
 """
 
 from uqrs.detectors.base import samples_in, zeros
@@ -51,6 +51,7 @@ _BEAT_HEIGHT = const(24)
 _MEAN_RR = const(25)  # in 1/8 sample; 0 before the first beat
 _OVERDUE = const(26)  # the gap at which search-back starts
 _LAST_RR = const(27)  # 0 until the second beat
+_LEISURE = const(28)  # samples for which judge() need not be called, unless for a candidate
 
 
 def new_state(fs: int, slots: int) -> "array[int]":
@@ -66,6 +67,7 @@ def _accept(state: ptr32, gap: int, size: int, height: int, slope: int) -> int:
     state[_SINCE] -= gap
     state[_AGE] = state[_SINCE]
     state[_QUIET] = 0
+    state[_LEISURE] = LONGEST_RR_S * state[_SECOND]
     state[_RESERVE_GAP] = 0
     state[_RESERVE_SIZE] = 0
     state[_BEAT_SIZE] = size
@@ -128,9 +130,13 @@ def judge(state: ptr32, now: int, age: int, grade: int, size: int, height: int, 
         _accept(state, gap, size, height, slope)
         return BEAT
 
-    quiet = state[_QUIET] + elapsed
-    if quiet < LONGEST_RR_S * state[_SECOND]:
-        state[_QUIET] = quiet
-        return NOTHING
-    state[_QUIET] = (LONGEST_RR_S - 1) * state[_SECOND]
-    return SILENCE
+    verdict = NOTHING
+    leisure = LONGEST_RR_S * state[_SECOND] - state[_QUIET] - elapsed
+    if leisure <= 0:
+        verdict = SILENCE
+        leisure = state[_SECOND]
+    state[_QUIET] = LONGEST_RR_S * state[_SECOND] - leisure
+    if reserve > 0 and leisure > state[_OVERDUE] - since:
+        leisure = state[_OVERDUE] - since
+    state[_LEISURE] = leisure
+    return verdict

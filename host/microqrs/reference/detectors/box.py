@@ -15,21 +15,21 @@ from microqrs.reference.detectors.features import (
     new_record,
     scaled,
 )
-from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm
+from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm, next_call
 from uqrs.detectors.base import samples_in
 from uqrs.detectors.box import FLOOR_UV, FULL_SCALE_UV, MEAN_MS
-from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, REFRACTORY_MS, STRONG, WEAK
+from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, STRONG, WEAK
 from uqrs.detectors.ring import REACH_MS
 
 _HISTORY_MS = 400
 
 
 class Settings(NamedTuple):
-    hold: int
+    window: int
     lag: int  # from the R peak to the score's peak
     reach: int
     floor: int
-    mean_step: int  # the share of the mean that a sample replaces, in 1/65536
+    mean_step: int  # the share of the mean that a window replaces, in 1/4096
     threshold_percent: int
 
 
@@ -57,15 +57,16 @@ def _decide(
     beats = []
     for index in range(start, len(ecg)):
         now = origin + index
-        mean_eighths = state["total"] // 256 * settings.mean_step // 256
-        state["total"] += 8 * scores[index] - mean_eighths
+        if (now + 1) % settings.window == 0:
+            state["mean_eighths"] = state["total"] // 16 * settings.mean_step // 256
+            state["total"] += 8 * scores[index] - state["mean_eighths"]
         if scores[index] > state["best"]:
-            state["best"], state["best_at"] = scores[index], now
-        if now - state["best_at"] < settings.hold:
+            state["best"], state["due"] = scores[index], now + rhythm["refractory"]
+        if now < state["due"]:
             continue
 
-        grade = _grade(settings, state["best"], mean_eighths, state["level_eighths"])
-        peak = state["best_at"] - settings.lag - origin
+        grade = _grade(settings, state["best"], state["mean_eighths"], state["level_eighths"])
+        peak = index - rhythm["refractory"] - settings.lag
         if grade != NOISE:
             peak, state["lean"] = locate(ecg, peak, settings.reach, state["lean"])
         candidate = Candidate(origin + peak, state["best"], 0, state["best"])
@@ -74,7 +75,7 @@ def _decide(
             beats.extend([rhythm["beat_peak"], now])
             state["level_eighths"] += rhythm["beat_size"] - state["level_eighths"] // 8
         if verdict != RECOVERED_FIRST:
-            state["best"], state["best_at"] = 0, now
+            state["best"], state["due"] = settings.floor, next_call(rhythm)
     return np.array(beats, np.int64)
 
 
@@ -94,15 +95,14 @@ class Box(Reference):
         self._window = samples_in(window_ms, rate_hz)
         self._delay = samples_in(delay_ms, rate_hz)
         self._settings = Settings(
-            hold=samples_in(REFRACTORY_MS, rate_hz),
+            window=self._window,
             lag=(self._window + self._delay) // 2,
             reach=samples_in(REACH_MS, rate_hz),
             floor=max(self._window, self._window * self._boxes * FLOOR_UV // FULL_SCALE_UV),
-            mean_step=65536 // samples_in(MEAN_MS, rate_hz),
+            mean_step=4096 * self._window // samples_in(MEAN_MS, rate_hz),
             threshold_percent=threshold_percent,
         )
-        self._state = new_record("total", "best", "best_at", "lean", "level_eighths")
-        self._state["best_at"] = -1
+        self._state = new_record("total", "mean_eighths", "level_eighths", "best", "due", "lean")
         self._rhythm = new_rhythm(rate_hz)
 
     def scan(self, window: Integers, origin: int) -> Integers:

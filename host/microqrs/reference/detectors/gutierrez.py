@@ -46,6 +46,8 @@ def _decide(
             first = index - settings.search
             best = first + int(np.argmax(energy[first : index + 1]))
             mean = state["mean_peak"] or energy[best]
+            if energy[best] < mean // 16:
+                mean //= 2
             mean += (min(energy[best], 4 * mean) - mean) // 8
             state["mean_peak"] = state["threshold"] = mean
             state["rest_end"] = origin + best + settings.refractory

@@ -1,6 +1,7 @@
 """Pan and Tompkins (1985): band-pass, differentiate, square, integrate; two sets of thresholds.
 
-"Height" is the band-passed signal's magnitude, and "energy" the integrator's output.
+"Height" is the band-passed signal's magnitude, and "energy" the integrator's output. All that
+follows the low-pass filter is computed once a step of two samples.
 """
 
 from typing import NamedTuple
@@ -21,21 +22,22 @@ from microqrs.reference.detectors.features import (
 from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm
 from uqrs.detectors.base import samples_in
 from uqrs.detectors.pan_tompkins import FIRST_FLOORS, FLOOR_UV_PER_MS, LIMIT, STRAYS, UNITS_PER_MV
-from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, SILENCE, STRONG, WEAK
+from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, REFRACTORY_MS, SILENCE, STRONG, WEAK
 from uqrs.detectors.ring import REACH_MS
 
 _HISTORY_MS = 450
 
 
 class Settings(NamedTuple):
-    window: int
+    window: int  # in samples, like the next three
+    hold: int
     lag: int  # of the band-pass filter
     reach: int
     floor: int
 
 
 class Features(NamedTuple):
-    ecg: Integers
+    indices: Integers  # of the sample that ends each step
     height: Integers
     steepness: Integers
     energy: Integers
@@ -110,29 +112,33 @@ def _fade(state: np.void) -> None:
 
 @njit(cache=True)
 def _decide(
-    features: Features, start: int, origin: int, settings: Settings, state: np.void, rhythm: np.void
+    ecg: Integers,
+    features: Features,
+    origin: int,
+    settings: Settings,
+    state: np.void,
+    rhythm: np.void,
 ) -> Integers:
-    ecg, height, steepness, energy = features
     beats = []
-    for index in range(start, len(ecg)):
+    for index, height, steepness, energy in zip(*features):  # noqa: B905 (numba has no strict)
         now = origin + index
         # The greatest slope and height within about a window, and the ECG's peak under the latter.
-        state["steepest"] = max(state["steepest"], steepness[index])
-        if height[index] > state["crest"]:
-            state["crest"], state["crest_at"] = height[index], now
+        state["steepest"] = max(state["steepest"], steepness)
+        if height > state["crest"]:
+            state["crest"], state["crest_at"] = height, now
             state["crest_peak"] = now - settings.lag
-        elif now == state["crest_at"] + 1 and state["crest"] > _height_threshold(state) // 2:
+        elif now == state["crest_at"] + 2 and state["crest"] > _height_threshold(state) // 2:
             centre = state["crest_peak"] - origin
             peak, state["lean"] = locate(ecg, centre, settings.reach, state["lean"])
             state["crest_peak"] = origin + peak
         elif now > state["crest_at"] + settings.window:
             state["crest"], state["steepest"], state["crest_at"] = 0, 0, now
 
-        if energy[index] > state["best"]:
-            state["best"], state["best_at"] = energy[index], now
+        if energy > state["best"]:
+            state["best"], state["due"] = energy, now + settings.hold
             state["best_peak"], state["best_crest"] = state["crest_peak"], state["crest"]
             state["best_steepest"] = state["steepest"]
-        if now - state["best_at"] < rhythm["refractory"]:
+        if now < state["due"]:
             continue
 
         candidate = Candidate(
@@ -147,7 +153,7 @@ def _decide(
         if verdict == SILENCE and state["signal_energy"] > settings.floor:
             _fade(state)
         if verdict != RECOVERED_FIRST:
-            state["best"], state["best_at"] = 0, now
+            state["best"], state["due"] = 0, now + settings.hold
     return np.array(beats, np.int64)
 
 
@@ -158,39 +164,42 @@ class PanTompkins(Reference):
         super().__init__(rate_hz, samples_in(_HISTORY_MS, rate_hz))
         self._counts_per_mv = counts_per_mv
         self._low_pass = samples_in(lowpass_ms, rate_hz)
-        self._high_pass = samples_in(highpass_ms, rate_hz) // 2 * 2 + 1
-        window = samples_in(window_ms, rate_hz)
-        least_slope = FLOOR_UV_PER_MS * UNITS_PER_MV * self._low_pass**2 // rate_hz
+        self._high_pass_steps = samples_in(highpass_ms, rate_hz) // 4 * 2 + 1
+        self._window_steps = samples_in(window_ms, rate_hz) // 2
+        least_slope = FLOOR_UV_PER_MS * UNITS_PER_MV * 2 * self._high_pass_steps // rate_hz
         self._settings = Settings(
-            window=window,
-            lag=self._low_pass - 1 + self._high_pass // 2,
+            window=2 * self._window_steps,
+            hold=samples_in(REFRACTORY_MS, rate_hz) // 2 * 2,
+            lag=self._low_pass - 1 + self._high_pass_steps // 2 * 2,
             reach=samples_in(REACH_MS, rate_hz),
-            floor=window * least_slope**2 // 16**2,
+            floor=self._window_steps * least_slope**2 // 32**2,
         )
         self._state = new_record(
             *("steepest", "crest", "crest_at", "crest_peak", "lean"),
-            *("best", "best_at", "best_peak", "best_crest", "best_steepest"),
+            *("best", "due", "best_peak", "best_crest", "best_steepest"),
             *("signal_energy", "noise_energy", "signal_height", "noise_height"),
             *("regular_rr_eighths", "strayed"),
         )
-        self._state["crest_at"] = self._state["best_at"] = -1
+        self._state["crest_at"] = -1
         self._state["signal_energy"] = FIRST_FLOORS * self._settings.floor
         self._rhythm = new_rhythm(rate_hz)
 
-    def _features(self, ecg: Integers) -> Features:
-        length = self._high_pass
-        high = length * delayed(ecg, length // 2) - moving_sum(ecg, length)
-        high = np.clip(scaled(high, UNITS_PER_MV, self._counts_per_mv * length), -LIMIT, LIMIT - 1)
-        band = moving_sum(moving_sum(high, self._low_pass), self._low_pass)
-        steepness = np.abs((band - delayed(band, 1)) // 16)
-        energy = moving_sum(steepness**2, self._settings.window)
-        return Features(ecg, np.abs(band), steepness, energy)
+    def _features(self, ecg: Integers, origin: int) -> Features:
+        indices = np.arange((origin + 1) % 2, len(ecg), 2)
+        low = moving_sum(moving_sum(ecg, self._low_pass), self._low_pass)[indices]
+        gain = self._counts_per_mv * self._low_pass**2
+        changes = np.clip(scaled(low - delayed(low, 1), UNITS_PER_MV, gain), -LIMIT, LIMIT - 1)
+        low = np.cumsum(changes)
+        length = self._high_pass_steps
+        band = length * delayed(low, length // 2) - moving_sum(low, length)
+        steepness = np.abs(band - delayed(band, 1)) // 32
+        energy = moving_sum(steepness**2, self._window_steps)
+        new = slice(np.searchsorted(indices, self.history), None)
+        return Features(indices[new], np.abs(band[new]), steepness[new], energy[new])
 
     def scan(self, window: Integers, origin: int) -> Integers:
-        features = self._features(window)
-        return as_rows(
-            _decide(features, self.history, origin, self._settings, self._state, self._rhythm)
-        )
+        features = self._features(window, origin)
+        return as_rows(_decide(window, features, origin, self._settings, self._state, self._rhythm))
 
 
 def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:

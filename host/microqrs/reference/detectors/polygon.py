@@ -15,15 +15,15 @@ from microqrs.reference.detectors.features import (
     new_record,
     scaled,
 )
-from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm
+from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm, next_call
 from uqrs.detectors.base import samples_in
 from uqrs.detectors.polygon import (
     FINE_LIMIT,
     FINE_PER_MV,
-    FIRST_SIZE,
-    FLOOR_SIZE,
+    FIRST_AREA,
+    FLOOR_AREA,
     HIGH_PASS_MS,
-    LARGEST_SIZE,
+    LARGEST_AREA,
     LOW_PASS_MS,
     REMEMBERED,
 )
@@ -59,11 +59,9 @@ def _integrate(slopes: Integers, value: int, leak: int) -> Integers:
 
 
 @njit(cache=True)
-def grade_sums(left: int, right: int, threshold: int) -> int:
-    """The paper's two cases: both sums pass the threshold, or either passes one 1/8 higher."""
+def _grade(left: int, right: int, threshold: int) -> int:
+    """The paper's two cases: both sums reach the threshold, or either reaches one 1/8 higher."""
     higher = threshold + threshold // 8
-    if (left + right) // 2 <= FLOOR_SIZE:
-        return NOISE
     if min(left, right) >= threshold or max(left, right) >= higher:
         return STRONG
     if min(left, right) >= 4 * threshold // 5 or max(left, right) >= higher // 2:
@@ -72,14 +70,14 @@ def grade_sums(left: int, right: int, threshold: int) -> int:
 
 
 @njit(cache=True)
-def _learn(state: np.void, sizes: Integers, beats: int, size: int) -> None:
+def _learn(state: np.void, peaks: Integers, beats: int, area: int) -> None:
     """The level is the mean of the last two midranges of the last five beats."""
     if beats == 1:
-        state["midrange"] = size
+        state["midrange"] = area
     else:
-        size = min(size, 4 * state["level"])
-    sizes[beats % REMEMBERED] = size
-    known = sizes[sizes > 0]
+        area = min(area, 4 * state["level"])
+    peaks[beats % REMEMBERED] = area
+    known = peaks[peaks > 0]
     midrange = (known.min() + known.max()) // 2
     state["level"] = (midrange + state["midrange"]) // 2
     state["midrange"] = midrange
@@ -88,39 +86,41 @@ def _learn(state: np.void, sizes: Integers, beats: int, size: int) -> None:
 @njit(cache=True)
 def _decide(
     ecg: Integers,
+    areas: Integers,
     sums: Integers,
     start: int,
     origin: int,
     settings: Settings,
     state: np.void,
-    sizes: Integers,
+    peaks: Integers,
     rhythm: np.void,
 ) -> Integers:
     beats = []
     for index in range(start, len(ecg)):
         now = origin + index
-        if sums[index - 1] + sums[index] > state["left"] + state["right"]:
-            state["left"], state["right"], state["best_at"] = sums[index - 1], sums[index], now
-        if now - state["best_at"] < settings.hold:
+        if areas[index - 2] > state["best"]:
+            state["best"], state["due"] = areas[index - 2], now + settings.hold
+            state["left"], state["right"] = sums[index - 1], sums[index]
+        if now < state["due"]:
             continue
 
-        # The paper holds sums of three pairs of areas against a level set by single pairs.
-        threshold = state["level"] * settings.threshold_percent // 300
-        grade = grade_sums(state["left"], state["right"], threshold)
-        peak = state["best_at"] - settings.lag - origin
+        area = min(state["best"], LARGEST_AREA)
+        # The paper's threshold is a pair of areas: twice the level.
+        threshold = 2 * state["level"] * settings.threshold_percent // 100
+        grade = _grade(state["left"], state["right"], threshold) if area > FLOOR_AREA else NOISE
+        peak = index - settings.hold - settings.lag
         if grade != NOISE:
             peak, state["lean"] = locate(ecg, peak, settings.reach, state["lean"])
-        size = min((state["left"] + state["right"]) // 2, LARGEST_SIZE)
-        verdict = judge(rhythm, now, Candidate(origin + peak, size, 0, size), grade)
+        verdict = judge(rhythm, now, Candidate(origin + peak, area, 0, area), grade)
         if verdict >= BEAT:
             beats.extend([rhythm["beat_peak"], now])
-            _learn(state, sizes, rhythm["beats"], rhythm["beat_size"])
-        elif verdict == SILENCE and state["level"] > FLOOR_SIZE:
+            _learn(state, peaks, rhythm["beats"], rhythm["beat_size"])
+        elif verdict == SILENCE and state["level"] > FLOOR_AREA:
             state["level"] //= 4
             state["midrange"] //= 4
-            sizes //= 4
+            peaks //= 4
         if verdict != RECOVERED_FIRST:
-            state["left"], state["right"], state["best_at"] = 0, 0, now
+            state["best"], state["due"] = FLOOR_AREA, next_call(rhythm)
     return np.array(beats, np.int64)
 
 
@@ -147,10 +147,9 @@ class Polygon(Reference):
             reach=samples_in(REACH_MS, rate_hz),
             threshold_percent=threshold_percent,
         )
-        self._state = new_record("left", "right", "best_at", "lean", "level", "midrange")
-        self._state["best_at"] = -1
-        self._state["level"] = FIRST_SIZE
-        self._sizes = np.zeros(REMEMBERED, np.int64)
+        self._state = new_record("best", "left", "right", "due", "lean", "level", "midrange")
+        self._state["level"] = FIRST_AREA
+        self._peaks = np.zeros(REMEMBERED, np.int64)
         self._rhythm = new_rhythm(rate_hz)
         self._filtered_past = np.zeros(self.history, np.int64)
 
@@ -161,13 +160,14 @@ class Polygon(Reference):
         past = self._filtered_past
         filtered = np.concatenate([past, _integrate(slopes, past[-1], self._leak)])
         self._filtered_past = filtered[-self.history :]
-        return filtered // 256
+        return filtered // 512
 
     def scan(self, window: Integers, origin: int) -> Integers:
         areas = doubled_areas(self._filter(window), self._delay, self._points)
-        sums = np.abs(moving_sum(moving_sum(areas, 2), 3) // 4)
-        memory = (self._state, self._sizes, self._rhythm)
-        return as_rows(_decide(window, sums, self.history, origin, self._settings, *memory))
+        # Three pairs of neighbours: one sample's right sum is the next one's left sum.
+        sums = moving_sum(moving_sum(areas, 2), 3)
+        memory = (self._state, self._peaks, self._rhythm)
+        return as_rows(_decide(window, areas, sums, self.history, origin, self._settings, *memory))
 
 
 def create(fs: int, counts_per_mv: int, **parameters: Any) -> Reference:

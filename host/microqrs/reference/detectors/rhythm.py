@@ -99,3 +99,11 @@ def judge(rhythm: np.void, now: int, candidate: Candidate, grade: int) -> int:
         return NOTHING
     rhythm["pause_at"] = now + rhythm["second"]
     return SILENCE
+
+
+@njit(cache=True)
+def next_call(rhythm: np.void) -> int:
+    """The sample at which judge() must be called if no candidate comes first."""
+    if rhythm["reserve_size"] > 0:
+        return min(rhythm["pause_at"], rhythm["beat_peak"] + rhythm["overdue"]) + 1
+    return rhythm["pause_at"] + 1
