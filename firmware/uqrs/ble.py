@@ -3,6 +3,7 @@
 import sys
 
 from uqrs import protocol
+from uqrs.clock import since, ticks_ms
 from uqrs.links.ble import PACKET_BYTES, PacketPort
 from uqrs.links.framed import FramedLink
 from uqrs.viper import const
@@ -25,6 +26,7 @@ _HAS_RR = const(0x10)
 
 _MINUTE = const(61440)  # in 1/1024 s, the service's unit of time
 _LONGEST_RR = const(0xFFFF)
+_STALE_MS = const(5000)  # a rate is forgotten this long after a beat, as when sampling was paused
 
 
 class HeartRate:
@@ -34,6 +36,7 @@ class HeartRate:
         self.rate_mhz = 1000 * rate_hz
         self._state = protocol.LEARNING
         self._mean_rr = 0
+        self._beat_ms = 0
         self._intervals: list[int] = []
 
     def change(self, state: int) -> None:
@@ -44,6 +47,7 @@ class HeartRate:
             self._intervals.clear()
 
     def add_beat(self, rr_q8: int, mean_rr_q8: int) -> None:
+        self._beat_ms = ticks_ms()
         self._mean_rr = self._duration(mean_rr_q8)
         rr = self._duration(rr_q8)
         if rr and self._state == protocol.GOOD:
@@ -56,8 +60,10 @@ class HeartRate:
 
         The format has no way to leave the rate out, so 0 is sent, but only beside "no contact".
         """
-        lost = self._state in (protocol.NO_SIGNAL, protocol.LEAD_OFF)
-        if lost:
+        if since(self._beat_ms, ticks_ms()) > _STALE_MS:
+            self._mean_rr = 0
+            self._intervals.clear()
+        if self._state in (protocol.NO_SIGNAL, protocol.LEAD_OFF):
             return bytearray((_CONTACT_SUPPORTED, 0))
         if not self._mean_rr or self._state == protocol.LEARNING:
             return None
@@ -97,12 +103,15 @@ class Radio:
 
     def wait(self, duration_ms: int) -> None:
         """Sleep, while the radio works and the link's outbox drains."""
-        packet_ms = self._port.packet_ms
-        while self._port.has_host and duration_ms > packet_ms:
-            self._work(packet_ms)
+        while True:
+            slice_ms = duration_ms
+            if self._port.has_host and slice_ms > self._port.packet_ms:
+                slice_ms = self._port.packet_ms
+            self._work(slice_ms)
             self.link.flush()
-            duration_ms -= packet_ms
-        self._work(duration_ms)
+            duration_ms -= slice_ms
+            if duration_ms <= 0:
+                return
 
     def _work(self, duration_ms: int) -> None:
         self._peripheral.wait(duration_ms)
@@ -118,7 +127,7 @@ class Radio:
         elif kind == protocol.STATUS:
             self._heart_rate.change(fields[protocol.STATUS_STATE])
         elif kind == protocol.HEALTH:
-            # This comes once a second while sampling goes on, so a stale rate is never repeated.
+            # This comes once a second, for as long as sampling goes on.
             self._heart_rate.rate_mhz = (
                 fields[protocol.HEALTH_RATE_MHZ] or self._heart_rate.rate_mhz
             )

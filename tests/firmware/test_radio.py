@@ -6,7 +6,6 @@ import pytest
 
 from uqrs import protocol
 from uqrs.ble import Radio
-from uqrs.links import ble
 
 NO_CONTACT = bytes([0b100, 0])
 
@@ -42,7 +41,8 @@ class Recorder:
 class Strap:
     def __init__(self, monkeypatch):
         self.peripheral = Recorder()
-        monkeypatch.setattr(ble, "ticks_ms", lambda: self.peripheral.now_ms)
+        for module in ("uqrs.ble", "uqrs.links.ble"):
+            monkeypatch.setattr(f"{module}.ticks_ms", lambda: self.peripheral.now_ms)
         self.radio = Radio(self.peripheral, {"rate_hz": 250, "ble": {}})
         self.radio.wait(0)
         self.link = self.radio.link
@@ -102,6 +102,13 @@ def test_a_lost_signal_is_lost_contact_and_its_rate_never_returns(strap, lost):
     for state in (protocol.LEARNING, protocol.GOOD):
         strap.state(state)
         assert strap.second() is None
+
+
+def test_a_rate_from_before_a_pause_is_not_sent(strap):
+    strap.state(protocol.GOOD)
+    strap.beat(250)
+    strap.radio.wait(60_000)
+    assert strap.second() is None
 
 
 def test_noise_is_poor_contact_and_its_intervals_are_held_back(strap):

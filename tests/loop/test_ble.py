@@ -121,6 +121,13 @@ def test_beats_flow_again_after_the_board_was_out_of_range(air, library):
                 read_until(live, lambda items: False)
 
 
+@every_library
+def test_ctrl_c_gets_the_board_back(air, library):
+    board = air.add_board(library, profile())
+    with Target("ble").connect():
+        assert board.press_ctrl_c().startswith("KeyboardInterrupt")
+
+
 def test_commands_and_raw_samples_are_off_by_default(air):
     air.add_board(ANY_LIBRARY, profile())
     assert "profile" in microqrs("replay", "demo", "--target", "ble").refusal(2)

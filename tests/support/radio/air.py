@@ -4,6 +4,7 @@ import asyncio
 import importlib.util
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -108,6 +109,15 @@ class VirtualBoard:
 
     def go_out_of_range(self):
         self._air.run(self._connection.disconnect()).result()
+
+    def press_ctrl_c(self):
+        """Returns the last line that the firmware printed."""
+        self._process.send_signal(signal.SIGINT)
+        self._process.wait(30)
+        self._reader.join()
+        *_, line = self.complaints().strip().splitlines()
+        self._errors.truncate(0)
+        return line
 
     def complaints(self):
         self._errors.seek(0)
