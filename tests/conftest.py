@@ -27,6 +27,6 @@ def no_downloads():
     """A test that reaches for a download by mistake finds a closed port on loopback."""
     with socket.socket() as unheard, pytest.MonkeyPatch.context() as patch:
         unheard.bind(("127.0.0.1", 0))
-        for variable in ("MICROQRS_PHYSIONET_URL", "MICROQRS_IMAGE_URL"):
+        for variable in ("MICROQRS_PHYSIONET_URL", "MICROQRS_IMAGE_URL", "MICROQRS_MIP_INDEX"):
             patch.setenv(variable, f"http://127.0.0.1:{unheard.getsockname()[1]}")
         yield

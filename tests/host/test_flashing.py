@@ -68,6 +68,17 @@ def test_the_wrong_board_is_refused_untouched(monkeypatch, changes, cause):
     assert cause in microqrs("flash", "pico", "--port", PORT).refusal(2)
 
 
+def test_a_board_that_fills_up_is_not_tried_again(monkeypatch):
+    faults = [tools.ToolError("OSError: 28", "Traceback\nOSError: 28")]
+
+    def apply(*arguments):
+        raise faults.pop()
+
+    monkeypatch.setattr(remote.Remote, "survey", lambda self: PICO)
+    monkeypatch.setattr(remote.Remote, "apply", apply)
+    assert "the board is full" in microqrs("flash", "pico", "--port", PORT).refusal(2)
+
+
 def test_the_mpy_number_is_decoded():
     assert (PICO.architecture, PICO.mpy_format) == ("armv6m", (6, 3))
     assert replace(PICO, mpy=0x2B06).architecture == "xtensawin"

@@ -6,17 +6,21 @@ import sys
 
 import pytest
 
+from microqrs import build
+from microqrs.boards import load_profile
 from microqrs.flashing.tools import run_tool
+from microqrs.targets import Target
+from microqrs.targets.emulated_pico import EmulatedPico
 from microqrs.targets.images import local_image
 from support.commands import microqrs
 from support.needs import needs_image
 
 pytestmark = needs_image
+pytest.importorskip("rp2040py")
 
 
 @pytest.fixture
 def port():
-    pytest.importorskip("rp2040py")
     command = ["rp2040py", "micropython", "--image", local_image(), "--tcp-port", "0"]
     with subprocess.Popen(
         [sys.executable, "-u", "-m", *command],
@@ -43,4 +47,16 @@ def test_flash_twice_then_reset_and_replay(port):
     run_tool("mpremote", ["connect", port, "reset"])
     replayed = microqrs("replay", "demo", "--seconds", 10, "--target", port, "--json")
     assert replayed.status == 0, replayed
+    assert replayed.json["beats"] > 5
+
+
+def test_the_boards_own_compiler_builds_what_mip_installs(monkeypatch):
+    files = build.board_files(build.SOURCE) | {"main.py": load_profile("pico").main_py().encode()}
+    pico = EmulatedPico(local_image(), files)
+    while not pico.read(1):  # it speaks once it has compiled everything
+        assert pico.clock_s() < 60
+    monkeypatch.setattr(Target, "open", lambda self: pico)
+    replayed = microqrs("replay", "demo", "--seconds", 10, "--target", "emulator", "--json")
+    assert replayed.status == 0, replayed
+    assert (replayed.json["emitter"], replayed.json["mismatches"]) == ("viper", 0)
     assert replayed.json["beats"] > 5

@@ -1,6 +1,7 @@
 """Putting the firmware on a board. Public: flash and Flashed."""
 
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -108,7 +109,7 @@ def _copy_with_retries(
             _copy(profile, remote, survey, firmware, changes, progress)
             return
         except ToolError as error:
-            if "No space left" in error.output or "ENOSPC" in error.output:
+            if re.search(r"OSError: (\[Errno )?28\b", error.output):  # ENOSPC
                 raise InputError("the board is full; remove some of its files") from error
             if not answered and attempt == _ATTEMPTS - 1:
                 raise LinkError(

@@ -1,6 +1,5 @@
 """Finding a board among the serial ports and the mounted drives."""
 
-import getpass
 import os
 import string
 import sys
@@ -57,9 +56,8 @@ def mount_points() -> list[Path]:
     """Where this system puts removable drives."""
     if sys.platform == "win32":
         return [Path(f"{letter}:/") for letter in string.ascii_uppercase[3:]]
-    user = getpass.getuser()
-    parents = ("/Volumes", "/media", f"/media/{user}", f"/run/media/{user}", "/mnt")
-    return [path for parent in parents for path in sorted(Path(parent).glob("*"))]
+    patterns = ("Volumes/*", "media/*", "media/*/*", "run/media/*/*", "mnt/*")
+    return [path for pattern in patterns for path in sorted(Path("/").glob(pattern))]
 
 
 def only_drive(marker: str, text: str, named: Path | None = None) -> Path | None:

@@ -5,6 +5,7 @@ import shutil
 import struct
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_data_path
@@ -56,7 +57,8 @@ def _install_uf2(name: str, chip: Chip, image: Path, port: str | None, named: Pa
 
     if not find():
         if port and _save_files(port):
-            Remote(port).enter_bootloader()
+            with suppress(ToolError):  # the port may go before mpremote has closed it
+                Remote(port).enter_bootloader()
         else:
             _save_circuitpython_code()
             _log.info("hold BOOTSEL while you plug the board in")

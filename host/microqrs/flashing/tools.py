@@ -9,10 +9,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from microqrs.errors import LinkError
+from microqrs.link.connection import printable
 
 # mpremote can wait for ever on a port that says nothing.
 SILENCE_S = 60.0
 
+_WHO_SAYS = re.compile(r"^(mpremote|serial)[\w.]*: ")
 _COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 
 
@@ -57,7 +59,7 @@ def run_tool(
     output = "\n".join(lines)
     if process.returncode:
         last = next(filter(None, reversed(lines)), f"exit status {process.returncode}")
-        raise ToolError("".join(filter(str.isprintable, last))[:200], output)
+        raise ToolError(printable(_WHO_SAYS.sub("", last))[:200], output)
     return output
 
 

@@ -29,7 +29,7 @@ def _walk(folder: str, files: "dict[str, list[object]]", folders: "list[str]") -
         status = os.stat(path)
         ours = (path + "/").startswith("lib/uqrs/")
         if not status[0] & _FOLDER:
-            files[path] = [status[6], _digest(path) if ours or path.startswith("main") else ""]
+            files[path] = [status[6], _digest(path) if ours else ""]
         else:
             folders.append(path)
             if ours or path == "lib":
