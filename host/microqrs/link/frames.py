@@ -55,6 +55,12 @@ def encode(frame: Frame) -> bytes:
     return _FLAG + escaped + _FLAG
 
 
+def most_wire_bytes(body: bytes) -> int:
+    """How long a frame with this body can be on the wire, whatever its kind and number."""
+    escapes = len(_RESERVED.findall(body.translate(_WHITEN)))
+    return len(body) + escapes + 2 * framing.OVERHEAD_BYTES + 2 * len(_FLAG)
+
+
 class FrameParser:
     """Picks the undamaged frames out of a byte stream, however it is cut up."""
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from microqrs.errors import LinkError
 from microqrs.events import Event, EventDecoder
 from microqrs.link.connection import Connection
-from microqrs.link.frames import Frame
+from microqrs.link.frames import Frame, most_wire_bytes
 from uqrs import protocol
 
-# Two frames fit in flight as a rule, and one even if every byte needs an escape.
-_FRAME_SAMPLES = 58
+# As many as fit in flight, with room for the usual few escapes.
+_FRAME_SAMPLES = 116
 
 
 class Injection:
@@ -33,7 +33,7 @@ class Injection:
         """Send samples, and return the events that they led to."""
         data = counts.astype("<i2").tobytes()
         for start in range(0, len(data), 2 * _FRAME_SAMPLES):
-            self._send(protocol.SAMPLES, data[start : start + 2 * _FRAME_SAMPLES])
+            self._send_samples(data[start : start + 2 * _FRAME_SAMPLES])
         self._sample_count += len(counts)
         self._await_all()
         return self._take_events()
@@ -49,6 +49,13 @@ class Injection:
         for chunk in chunks:
             yield from self.feed(chunk)
         yield from self.finish()
+
+    def _send_samples(self, body: bytes) -> None:
+        if most_wire_bytes(body) <= protocol.MAX_BYTES_IN_FLIGHT:
+            self._send(protocol.SAMPLES, body)
+        else:  # half a frame fits even if every byte needs an escape
+            self._send(protocol.SAMPLES, body[:_FRAME_SAMPLES])
+            self._send(protocol.SAMPLES, body[_FRAME_SAMPLES:])
 
     def _send(self, kind: int, body: bytes) -> None:
         wire = self._connection.encode_next(kind, body)
