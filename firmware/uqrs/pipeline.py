@@ -67,14 +67,12 @@ class Pipeline:
         )
         self.position = 0  # the number of the next sample
         self.rhythm = Rhythm()
-        self.status = SignalStatus(
-            self.detector.fs, detectors.check_gain(counts_per_mv), self.rhythm, emit
-        )
+        fs, gain = self.detector.fs, detectors.check_gain(counts_per_mv)
+        self._boundaries = _boundaries(settings, fs, emit)
+        self._fibrillation = _fibrillation(settings, fs, gain, emit)
+        history = self._boundaries.history if self._boundaries else None
+        self.status = SignalStatus(fs, gain, self.rhythm, emit, history)
         self._emit = emit
-        self._boundaries = _boundaries(settings, self.detector.fs, emit)
-        self._fibrillation = _fibrillation(
-            settings, self.detector.fs, detectors.check_gain(counts_per_mv), emit
-        )
         self._beat = array("i", [0] * protocol.BEAT_FIELDS)
         self._latest = NO_SAMPLE
         self._report_pending = self._pending  # binding a method allocates, so it is done once
@@ -92,23 +90,21 @@ class Pipeline:
             else:
                 if self._latest == NO_SAMPLE:
                     status.begin(self.position)
+                    if boundaries is not None:
+                        boundaries.begin(self.position)
                 end = status.survey(samples, start, stop)
                 decided = detector.kernel(detector.state, detector.ring, samples, start, end)
-                taken = start
                 while decided < end:
-                    if boundaries:
-                        boundaries.take(samples, taken, decided + 1)
-                        taken = decided + 1
                     self._report(self.position + decided - start, detector.state[AGE])
                     decided = detector.kernel(
                         detector.state, detector.ring, samples, decided + 1, end
                     )
-                if boundaries:
-                    boundaries.take(samples, taken, end)
+                if boundaries is not None and boundaries.waiting:
+                    boundaries.advance(self.position + end - start - 1)
                 self._latest = samples[end - 1]
             self.position = (self.position + end - start) & POSITION_MASK
             status.judge_if_due(self.position)
-            if self._fibrillation and self._latest != NO_SAMPLE:
+            if self._fibrillation is not None and self._latest != NO_SAMPLE:
                 self._fibrillation.take(samples, start, end, self.position)
             start = end
 
@@ -117,7 +113,7 @@ class Pipeline:
         if self._latest != NO_SAMPLE:
             self.detector.drain(self._latest, self._report_pending)
             if self._boundaries:
-                self._boundaries.finish(self._latest)
+                self._boundaries.finish(self.position)
             if self._fibrillation:
                 self._fibrillation.forget()
             self._latest = NO_SAMPLE
@@ -142,7 +138,7 @@ class Pipeline:
         beat[protocol.BEAT_CONFIDENCE] = state[CONFIDENCE]
         beat[protocol.BEAT_RR_Q8] = self.rhythm.rr_q8
         beat[protocol.BEAT_MEAN_RR_Q8] = self.rhythm.mean_rr_q8
-        if self._boundaries:
+        if self._boundaries is not None:
             self._boundaries.add(beat)
         else:
             self._emit(protocol.BEAT, beat, protocol.BEAT_FIELDS)

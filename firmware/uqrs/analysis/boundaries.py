@@ -1,156 +1,193 @@
-"""QRS onset and offset: keeps the recent signal, and measures each beat once all of it is in."""
-
-from array import array
+"""QRS onset and offset: measures each beat once all of it is in the signal's history."""
 
 from uqrs import protocol
 from uqrs.analysis import primitives, waves
+from uqrs.analysis.status import CELL_MS
+from uqrs.analysis.waves import cut
 from uqrs.detectors.base import samples_in, zeros
-from uqrs.protocol import BEAT_AGE, BEAT_FIELDS, BEAT_PEAK
-from uqrs.viper import const, micropython, ptr16, ptr32
+from uqrs.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
     from uqrs.pipeline import Emit
 
-LATEST_MS = const(2000)  # a beat reported later than this has left the ring
+LATEST_MS = const(2000)  # a beat reported later than this has left the history
 QUEUE_BEATS = const(4)  # one more within the wait, and the oldest goes unmeasured
 LONGEST_SIDE_MS = const(255)
 EDGE_MS = const(16)  # of signal that must lie beyond a boundary
 INSIDE_MS = const(3)  # how far inside its boundaries a mark must lie
 
-_MOST_SEEN = const(1 << 17)
+# A waiting beat is a SKETCH: a BEAT's fields, and then these.
+SKETCH_NAME = const(6)
+SKETCH_SPLIT_MS = const(7)
+SKETCH_BEFORE_MS = const(8)
+SKETCH_AFTER_MS = const(9)
+SKETCH_LEFT_GAIN = const(10)
+SKETCH_RIGHT_GAIN = const(11)
 
-_HEAD = const(0)
-_MASK = const(1)
-_SEEN = const(2)  # samples since the signal began, up to _MOST_SEEN
+_RATE = const(0)
+_STEP_Q10 = const(1)
+_MASK = const(2)
+_WAIT = const(3)  # samples from a mark to the end of its wave
+_LATEST = const(4)
+_OLDEST = const(5)
+_WAITING = const(6)
+_BEGAN = const(7)  # the number of the signal's first sample, until _SETTLED
+_SETTLED = const(8)
+_LAST = const(9)  # the number of its last, once _ENDED
+_ENDED = const(10)
+_SLOTS = const(11)
+
+# As in protocol.py, primitives.py and waves.py: viper needs its constants in the same file.
+_POSITION_MASK = const(0x0FFFFFFF)
+_PEAK = const(0)
+_AGE = const(1)
+_BEAT_FIELDS = const(6)
+_FIT_SPLIT_Q8 = const(0)
+_FIT_BEFORE_Q8 = const(1)
+_FIT_AFTER_Q8 = const(2)
+_MARK_Q8 = const(74 * 256)
 
 
 @micropython.viper
-def _store(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> int:
-    mask = state[_MASK]
-    if state[_SEEN] == 0 and start < stop:
-        index = 0
-        while index <= mask:
-            ring[index] = (samples[start] + 0x8000) & 0xFFFF
-            index += 1
-    if state[_SEEN] < _MOST_SEEN:
-        state[_SEEN] += stop - start
-    head = state[_HEAD]
-    index = start
-    while index < stop:
-        head = (head + 1) & mask
-        ring[head] = (samples[index] + 0x8000) & 0xFFFF
-        index += 1
-    state[_HEAD] = head
-    return stop
+def _place(state: ptr32, beat: ptr32, fit: ptr32, event: ptr32) -> int:
+    """Put a fit in ms in the beat and in a BOUNDARIES. Returns whether it can be believed."""
+    # A point is 4 ms, so a millisecond is 64/256 of one.
+    split_ms = (fit[_FIT_SPLIT_Q8] - _MARK_Q8 + 32) >> 6
+    before_ms = (fit[_FIT_BEFORE_Q8] + 32) >> 6
+    after_ms = (fit[_FIT_AFTER_Q8] + 32) >> 6
+    lead_ms = before_ms - split_ms
+    lag_ms = after_ms + split_ms
+    if before_ms > LONGEST_SIDE_MS or after_ms > LONGEST_SIDE_MS:
+        return 0
+    if lead_ms < INSIDE_MS or lag_ms < INSIDE_MS:
+        return 0
+
+    rate = state[_RATE]
+    if state[_SETTLED] == 0:
+        seen = (beat[_PEAK] - state[_BEGAN]) & _POSITION_MASK
+        if seen > rate:
+            state[_SETTLED] = 1
+        elif (lead_ms + EDGE_MS) * rate > seen * 1000:
+            return 0
+    seen = (state[_LAST] - beat[_PEAK]) & _POSITION_MASK if state[_ENDED] else state[_WAIT]
+    if (lag_ms + EDGE_MS) * rate > seen * 1000:
+        return 0
+
+    beat[SKETCH_SPLIT_MS] = split_ms
+    beat[SKETCH_BEFORE_MS] = before_ms
+    beat[SKETCH_AFTER_MS] = after_ms
+    event[0] = beat[_PEAK]
+    event[1] = 0 - lead_ms
+    event[2] = lag_ms
+    return 1
 
 
 class Boundaries:
-    """Reports each beat, and later its boundaries if they are known."""
+    """Reports each beat, and later its boundaries if they are known.
+
+    Whoever owns this keeps `history` filled: sample number n, plus 0x8000, at n modulo its length.
+    That may run a cell of the signal status ahead of the beats.
+    """
 
     def __init__(self, fs: int, emit: "Emit") -> None:
         self.primitives = primitives.Primitives()
-        # Of the beat last measured: its split from its mark, and its boundaries from its split.
-        self.split_ms = self.before_ms = self.after_ms = 0
+        self.waiting = False  # whether advance has anything to do
         self.emit = emit
-        self._fs = fs
-        self._step_q10 = (fs * waves.POINT_MS * 1024 + 500) // 1000
-        self._wait = (((waves.WAVE_POINTS - 1 - waves.MARK) * self._step_q10) >> 10) + 1
-        self._latest = samples_in(LATEST_MS, fs)
-        size = 1
-        while size < self._latest + self._wait:
-            size *= 2
-        self._ring = zeros("H", size)
-        self._state = array("i", (0, size - 1, 0))
-        self._queue = [zeros("i", protocol.SKETCH_FIELDS) for _ in range(QUEUE_BEATS)]
-        self._first = 0
-        self._waiting = 0
-        self._newest = 0  # the number of the latest sample, while a beat waits
-        self._held = 0  # samples made up since the signal ended
-        self._hold = zeros("h", 1)
+        state = self._state = zeros("i", _SLOTS)
+        state[_RATE] = fs
+        state[_STEP_Q10] = (fs * waves.POINT_MS * 1024 + 500) // 1000
+        state[_WAIT] = (((waves.WAVE_POINTS - 1 - waves.MARK) * state[_STEP_Q10]) >> 10) + 1
+        state[_LATEST] = samples_in(LATEST_MS, fs)
+        while state[_MASK] < state[_LATEST] + state[_WAIT] + samples_in(CELL_MS, fs):
+            state[_MASK] += state[_MASK] + 1
+        self.history = zeros("H", state[_MASK] + 1)
+        self._queue: list[Any] = [zeros("i", protocol.SKETCH_FIELDS) for _ in range(QUEUE_BEATS)]
         self._event = zeros("i", protocol.BOUNDARIES_FIELDS)
 
-    def take(self, samples: "array[int]", start: int, stop: int) -> None:
-        while self._waiting:
-            due = start + self._wait - self._oldest_age()
-            if due > stop:
-                self._newest += stop - start
-                break
-            self._newest += due - start
-            start = _store(self._state, self._ring, samples, start, due)
-            self._measure(self._wait)
-        _store(self._state, self._ring, samples, start, stop)
-
-    def add(self, beat: "array[int]") -> None:
-        """A BEAT's fields. It was decided at the latest sample taken."""
-        self.announce(beat)
-        if self._waiting == QUEUE_BEATS:
-            self._measure(self._latest + 1)
-        entry = self._queue[(self._first + self._waiting) % QUEUE_BEATS]
-        for field in range(BEAT_FIELDS):
-            entry[field] = beat[field]
-        self._waiting += 1
-        self._newest = beat[BEAT_PEAK] + beat[BEAT_AGE]
-        if beat[BEAT_AGE] >= self._wait:  # then no earlier beat is still waiting
-            self._measure(beat[BEAT_AGE])
-
-    def finish(self, last_sample: int) -> None:
-        """The signal has ended. Hold its last value for the beats that wait, then forget it."""
-        self._hold[0] = last_sample
-        while self._waiting:
-            self._held += 1
-            self.take(self._hold, 0, 1)
-        self._held = self._state[_SEEN] = 0
+    def begin(self, position: int) -> None:
+        """A signal starts, or comes back after a gap."""
+        self._state[_BEGAN] = position
+        self._state[_SETTLED] = self._state[_ENDED] = 0
         self.primitives.forget()
+
+    @micropython.viper
+    def add(self, fields: object) -> int:
+        """Take a BEAT's fields."""
+        state = ptr32(self._state)
+        beat = ptr32(fields)
+        decided = beat[_PEAK] + beat[_AGE]
+        if state[_WAITING]:
+            self.advance(decided)
+        self.announce(fields)
+        if state[_WAITING] == QUEUE_BEATS:
+            self._measure(0)
+        entry = ptr32(self._queue[(state[_OLDEST] + state[_WAITING]) & (QUEUE_BEATS - 1)])
+        field = 0
+        while field < _BEAT_FIELDS:
+            entry[field] = beat[field]
+            field += 1
+        state[_WAITING] += 1
+        self.waiting = True
+        if beat[_AGE] >= state[_WAIT]:  # then no earlier beat is still waiting
+            self._measure(1 if beat[_AGE] <= state[_LATEST] else 0)
+        return 0
+
+    @micropython.viper
+    def advance(self, latest: int) -> int:
+        """Measure the beats that are whole by the sample of this number."""
+        state = ptr32(self._state)
+        while state[_WAITING]:
+            beat = ptr32(self._queue[state[_OLDEST]])
+            if (latest - beat[_PEAK]) & _POSITION_MASK < state[_WAIT]:
+                return 0
+            self._measure(1)
+        self.waiting = False
+        return 0
+
+    def finish(self, position: int) -> None:
+        """The signal has ended before `position`. Hold its last value for the beats that wait."""
+        state = self._state
+        state[_LAST] = (position - 1) & _POSITION_MASK
+        state[_ENDED] = 1
+        if state[_WAITING]:
+            value = self.history[state[_LAST] & state[_MASK]]
+            for held in range(state[_WAIT]):
+                self.history[(position + held) & state[_MASK]] = value
+            self.advance(position + state[_WAIT])
 
     def resend(self) -> None:
         """A host has joined. Boundaries rest on nothing sent before."""
 
-    def announce(self, beat: "array[int]") -> None:
-        self.emit(protocol.BEAT, beat, BEAT_FIELDS)
+    def announce(self, beat: "Any") -> None:
+        self.emit(protocol.BEAT, beat, _BEAT_FIELDS)
 
     def conclude(self, beat: "array[int]", height: int, row: int) -> None:
         """`height` is 0 if the beat was not measured, and `row` -1 if it has no boundaries."""
         if row >= 0:
-            event = self._event
-            event[0] = beat[BEAT_PEAK]
-            event[1] = self.split_ms - self.before_ms
-            event[2] = self.split_ms + self.after_ms
-            event[3] = self.primitives.table[row + primitives.NAME]
-            self.emit(protocol.BOUNDARIES, event, protocol.BOUNDARIES_FIELDS)
+            self._event[3] = self.primitives.table[row + primitives.NAME]
+            self.emit(protocol.BOUNDARIES, self._event, protocol.BOUNDARIES_FIELDS)
 
-    def _oldest_age(self) -> int:
-        return (self._newest - self._queue[self._first][BEAT_PEAK]) & protocol.POSITION_MASK
-
-    def _measure(self, age: int) -> None:
+    @micropython.viper
+    def _measure(self, at_hand: int) -> int:
+        """Deal with the oldest beat, whose samples may or may not be at hand."""
+        slots = self._state
+        state = ptr32(slots)
+        shapes = self.primitives
+        beat = self._queue[state[_OLDEST]]
         height = 0
-        if age <= self._latest:
-            height = self._cut(age)
-        row = self.primitives.measure(height) if height else -1
-        if row >= 0 and not self._place(age):
+        row = -1
+        if at_hand:
+            peak = ptr32(beat)[_PEAK]
+            height = int(cut(shapes.wave, self.history, state[_MASK], peak, state[_STEP_Q10]))
+        if height:
+            row = int(shapes.measure(height))
+        if row >= 0 and int(_place(slots, beat, shapes.fit, self._event)) == 0:
             row = -1
-        self.conclude(self._queue[self._first], height, row)
-        self._first = (self._first + 1) % QUEUE_BEATS
-        self._waiting -= 1
-
-    def _cut(self, age: int) -> int:
-        state = self._state
-        return waves.cut(
-            self.primitives.wave, self._ring, state[_MASK], state[_HEAD] - age, self._step_q10
-        )
-
-    def _place(self, age: int) -> bool:
-        """Turn the fit into milliseconds. Returns whether they can be believed."""
-        fit = self.primitives.fit
-        # A point is 4 ms, so a millisecond is 64/256 of one.
-        self.split_ms = (fit[primitives.FIT_SPLIT_Q8] - (waves.MARK << 8) + 32) >> 6
-        self.before_ms = (fit[primitives.FIT_BEFORE_Q8] + 32) >> 6
-        self.after_ms = (fit[primitives.FIT_AFTER_Q8] + 32) >> 6
-        lead_ms = self.before_ms - self.split_ms
-        lag_ms = self.after_ms + self.split_ms
-        return (
-            self.before_ms <= LONGEST_SIDE_MS >= self.after_ms
-            and lead_ms >= INSIDE_MS <= lag_ms
-            and (lead_ms + EDGE_MS) * self._fs <= (self._state[_SEEN] - 1 - age) * 1000
-            and (lag_ms + EDGE_MS) * self._fs <= (age - self._held) * 1000
-        )
+        self.conclude(beat, height, row)
+        state[_OLDEST] = (state[_OLDEST] + 1) & (QUEUE_BEATS - 1)
+        state[_WAITING] -= 1
+        return 0

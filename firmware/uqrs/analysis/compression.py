@@ -1,8 +1,7 @@
 """The compressed link mode: a primitive when it changes, and one SKETCH a beat."""
 
 from uqrs import protocol
-from uqrs.analysis import primitives, waves
-from uqrs.analysis.boundaries import Boundaries
+from uqrs.analysis import boundaries, primitives, waves
 from uqrs.analysis.primitives import ROW, SLOTS
 from uqrs.detectors.base import zeros
 from uqrs.protocol import BEAT_FIELDS, BEAT_PEAK, POSITION_MASK
@@ -18,14 +17,6 @@ RESEND_S = const(25)
 LONE_REACH = const(20)  # points to either side, of a beat that is sent whole
 UNIT_GAIN = const(64)
 HEIGHT_STEPS = const(64)  # what a primitive's height comes to in its points
-
-# A SKETCH has a BEAT's fields, and then these.
-_NAME = const(6)
-_SPLIT_MS = const(7)
-_BEFORE_MS = const(8)
-_AFTER_MS = const(9)
-_LEFT_GAIN = const(10)
-_RIGHT_GAIN = const(11)
 
 _PRIMITIVE_POINTS = const(6)  # the fields before them are filled in order
 
@@ -48,50 +39,48 @@ def _coarsen(fields: ptr32, shape: ptr16, first: int, last: int) -> int:
     return count
 
 
-class Compressor(Boundaries):
+class Compressor(boundaries.Boundaries):
     def __init__(self, fs: int, emit: "Emit") -> None:
         super().__init__(fs, emit)
         self._resend_samples = RESEND_S * fs
         self._sent_at = zeros("i", SLOTS)
-        self._sent_height = zeros("i", SLOTS)  # 0 when the host lacks the row as it is now
+        self._sent_height = zeros("i", SLOTS)
         self._message = zeros("i", _PRIMITIVE_POINTS + primitives.POINTS)
 
     def resend(self) -> None:
         for slot in range(SLOTS):
-            self._sent_height[slot] = 0
+            self.primitives.table[slot * ROW + primitives.SENT] = 0
 
     def announce(self, beat: "array[int]") -> None:
         """The beat waits for its sketch."""
 
     def conclude(self, beat: "array[int]", height: int, row: int) -> None:
-        for field in range(BEAT_FIELDS, protocol.SKETCH_FIELDS):
-            beat[field] = 0
-        if height and self.primitives.revised >= 0:
-            self._sent_height[self.primitives.revised // ROW] = 0
         if row >= 0:
             self._refresh(beat[BEAT_PEAK], row)
             self._describe(beat, height, row)
-        elif height:
-            self._send_lone(beat, height)
+        else:
+            for field in range(BEAT_FIELDS, protocol.SKETCH_FIELDS):
+                beat[field] = 0
+            if height:
+                self._send_lone(beat, height)
         self.emit(protocol.SKETCH, beat, protocol.SKETCH_FIELDS)
 
     def _describe(self, beat: "array[int]", height: int, row: int) -> None:
-        beat[_NAME] = self.primitives.table[row + primitives.NAME]
-        beat[_SPLIT_MS] = self.split_ms
-        beat[_BEFORE_MS] = self.before_ms
-        beat[_AFTER_MS] = self.after_ms
+        beat[boundaries.SKETCH_NAME] = self.primitives.table[row + primitives.NAME]
         for side in range(2):
             gain_q8 = self.primitives.fit[primitives.FIT_LEFT_GAIN_Q8 + side]
             gain = gain_q8 * height // (self._sent_height[row // ROW] * (256 // UNIT_GAIN))
-            beat[_LEFT_GAIN + side] = gain if gain < 255 else 255
+            beat[boundaries.SKETCH_LEFT_GAIN + side] = gain if gain < 255 else 255
 
     def _refresh(self, peak: int, row: int) -> None:
         """Send a primitive just before a beat needs it, unless the host has had it lately."""
         slot = row // ROW
         age = (peak - self._sent_at[slot]) & POSITION_MASK
-        if not self._sent_height[slot] or age >= self._resend_samples:
+        table = self.primitives.table
+        if not table[row + primitives.SENT] or age >= self._resend_samples:
+            table[row + primitives.SENT] = 1
             self._sent_at[slot] = peak
-            self._sent_height[slot] = self.primitives.table[row + primitives.HEIGHT]
+            self._sent_height[slot] = table[row + primitives.HEIGHT]
             self._send_row(peak, row)
 
     def _send_row(self, peak: int, row: int) -> None:
@@ -112,8 +101,8 @@ class Compressor(Boundaries):
     def _send_lone(self, beat: "array[int]", height: int) -> None:
         """A beat with no boundaries is its own primitive, with the name 0."""
         centre = self.primitives.fit[primitives.FIT_CENTRE]
-        beat[_SPLIT_MS] = (centre - waves.MARK) * waves.POINT_MS
-        beat[_LEFT_GAIN] = beat[_RIGHT_GAIN] = UNIT_GAIN
+        beat[boundaries.SKETCH_SPLIT_MS] = (centre - waves.MARK) * waves.POINT_MS
+        beat[boundaries.SKETCH_LEFT_GAIN] = beat[boundaries.SKETCH_RIGHT_GAIN] = UNIT_GAIN
         message = self._message
         message[0] = beat[BEAT_PEAK]
         message[1] = 0

@@ -24,7 +24,7 @@ DOUBTFUL_PERCENT = const(50)
 DOUBT_BEATS = const(4)
 DOUBTFUL_FOR_NOISY = const(2)
 
-_RING_MASK = const(15)
+_RING_SAMPLES = const(16)
 
 _LAG = const(0)
 _LEFT = const(1)  # samples to the end of the cell
@@ -32,15 +32,17 @@ _HEAD = const(2)
 _SUM = const(3)
 _STEEPEST = const(4)
 _PRIMED = const(5)
-_SLOTS = const(6)
+_MASK = const(6)
+_SLOTS = const(7)
 
 
 @micropython.viper
 def _survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> int:
+    mask = state[_MASK]
     if state[_PRIMED] == 0:
         state[_PRIMED] = 1
         index = 0
-        while index <= _RING_MASK:
+        while index <= mask:
             ring[index] = (samples[start] + 0x8000) & 0xFFFF
             index += 1
     if stop > start + state[_LEFT]:
@@ -54,9 +56,9 @@ def _survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) ->
         value = (samples[index] + 0x8000) & 0xFFFF
         if value == 0:  # NO_SAMPLE
             break
-        head = (head + 1) & _RING_MASK
+        head = (head + 1) & mask
         ring[head] = value
-        slope = value - ring[(head - lag) & _RING_MASK]
+        slope = value - ring[(head - lag) & mask]
         if slope < 0:
             slope = 0 - slope
         total += slope
@@ -71,7 +73,15 @@ def _survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) ->
 
 
 class SignalStatus:
-    def __init__(self, fs: int, counts_per_mv: int, rhythm: "Rhythm", emit: "Emit") -> None:
+    def __init__(
+        self,
+        fs: int,
+        counts_per_mv: int,
+        rhythm: "Rhythm",
+        emit: "Emit",
+        history: "array[int] | None" = None,
+    ) -> None:
+        """Keeps the signal in `history`, if another stage wants it: that saves a second pass."""
         self.state = -1  # one of the protocol's, from the first sample on
         self._rhythm = rhythm
         self._emit = emit
@@ -79,7 +89,8 @@ class SignalStatus:
         self._flat_counts = FLAT_UV * counts_per_mv // 1000
         self._slopes = zeros("i", _SLOTS)
         self._slopes[_LAG] = samples_in(SLOPE_MS, fs)
-        self._ring = zeros("H", _RING_MASK + 1)
+        self._ring = history or zeros("H", _RING_SAMPLES)
+        self._slopes[_MASK] = len(self._ring) - 1
         self._sums = zeros("i", BUSY_CELLS)
         self._steepest = zeros("i", BUSY_CELLS)
         self._event = zeros("i", protocol.STATUS_FIELDS)
@@ -88,6 +99,7 @@ class SignalStatus:
     def begin(self, position: int) -> None:
         """A signal starts, or comes back after a gap."""
         self._forget()
+        self._slopes[_HEAD] = (position - 1) & self._slopes[_MASK]
         self.change(protocol.LEARNING, position)
 
     def survey(self, samples: "array[int]", start: int, stop: int) -> int:

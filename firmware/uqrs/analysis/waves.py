@@ -14,11 +14,10 @@ DRIFT = const(22)  # the farthest that a QRS's centre may lie from its mark
 FLOOR = const(12288)  # where the lowest value near the mark goes
 LEAST_HEIGHT = const(4)  # counts; anything smaller has no shape to speak of
 
-# A slope spans 20 ms, which hides 50 Hz hum. It is stored plus SLOPE_BIAS.
+# A slope spans 20 ms, which hides 50 Hz hum. It is taken at every second point, and is under 2^11.
 SLOPE_BEHIND = const(3)
 SLOPE_AHEAD = const(2)
-SLOPE_BIAS = const(1024)
-_SLOPE_REACH = const(53)
+SLOPE_SHIFT = const(4)
 
 
 @micropython.viper
@@ -27,11 +26,13 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
 
     Returns the height near the mark in counts, or 0 if there is too little.
     """
+    mark &= mask
     reach = (REACH * step_q10) >> 10
     low = 0xFFFF
     high = 0
     index = mark - reach
-    while index <= mark + reach:
+    reach += mark
+    while index <= reach:
         value = ring[index & mask]
         if value < low:
             low = value
@@ -63,47 +64,29 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
 
 
 @micropython.viper
-def differentiate(slopes: ptr16, wave: ptr16, to: int, first: int, count: int) -> int:
-    """Write the slopes at `count` points from wave[first] to slopes[to] onwards."""
-    ahead = first + SLOPE_AHEAD
-    stop = ahead + count
-    shift = to - ahead
-    while ahead < stop:
-        slope = (wave[ahead] - wave[ahead - (SLOPE_AHEAD + SLOPE_BEHIND)]) >> 3
-        if slope > SLOPE_BIAS:
-            slope = SLOPE_BIAS
-        elif slope < 0 - SLOPE_BIAS:
-            slope = 0 - SLOPE_BIAS
-        slopes[ahead + shift] = slope + SLOPE_BIAS
-        ahead += 1
-    return count
-
-
-@micropython.viper
-def locate(slopes: ptr16, wave: ptr16, centre: int) -> int:
-    """Fill in `slopes`, and return the point on which their energy balances, from `centre`.
+def locate(wave: ptr16) -> int:
+    """The point on which the energy of the slopes balances.
 
     Unlike a peak, that does not jump between an R and an S wave of much the same size.
     """
-    differentiate(slopes, wave, MARK - _SLOPE_REACH, MARK - _SLOPE_REACH, 2 * _SLOPE_REACH + 1)
+    centre = MARK
     passes = 2
     while passes:
         energy = 1
         moment = 0
         point = centre - REACH
-        while point <= centre + REACH:
-            slope = slopes[point] - SLOPE_BIAS
-            energy += (slope * slope) >> 6
+        stop = centre + REACH
+        while point <= stop:
+            slope = (wave[point + SLOPE_AHEAD] - wave[point - SLOPE_BEHIND]) >> SLOPE_SHIFT
+            energy += (slope * slope) >> 4
             moment += energy
-            point += 1
+            point += 2
         # The sum of the running sums is the moment about the point after the last.
-        moved = point - (moment + (energy >> 1)) // energy
+        moved = point - (moment + moment + (energy >> 1)) // energy
         if moved < MARK - DRIFT:
             moved = MARK - DRIFT
         elif moved > MARK + DRIFT:
             moved = MARK + DRIFT
-        if moved == centre:
-            break
+        passes = 0 if moved == centre else passes - 1
         centre = moved
-        passes -= 1
     return centre

@@ -96,7 +96,7 @@ class BoundariesReference:
             return None
         split_ms = _ms(fit.split_q8 - 256 * waves.MARK)
         before_ms, after_ms = _ms(fit.left.length_q8), _ms(fit.right.length_q8)
-        seen_after = min(self._end - 1 - beat.sample, max(beat.age, self._wait))
+        seen_after = min(self._end - 1 - beat.sample, self._wait)
         sides = (
             (before_ms, before_ms - split_ms, beat.sample - self._first_sample),
             (after_ms, after_ms + split_ms, seen_after),

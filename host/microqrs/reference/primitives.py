@@ -10,8 +10,9 @@ from uqrs.analysis import primitives as rules
 from uqrs.analysis import waves
 
 _SLOPE_SPAN = waves.SLOPE_BEHIND + waves.SLOPE_AHEAD
-_COMPARED = np.arange(-rules.COMPARED, rules.COMPARED + 1)
-_AROUND = np.arange(-waves.REACH, waves.REACH + 1)
+_COMPARED = np.arange(-rules.COMPARED, rules.COMPARED + 1, 2)
+_SHIFTED = np.arange(-rules.MOST_SHIFT - 1, rules.MOST_SHIFT + 2)[:, None] + _COMPARED
+_AROUND = np.arange(-waves.REACH, waves.REACH + 1, 2)
 _STRETCHES_Q8 = np.arange(-rules.MOST_STRETCH_Q8, rules.MOST_STRETCH_Q8 + 1, rules.STRETCH_STEP_Q8)
 
 
@@ -72,15 +73,15 @@ def cut_waves(signal: Integers, marks: Integers, step_q10: int) -> list[Wave]:
 
 def _slopes(points: Integers) -> Integers:
     slopes = np.zeros_like(points)
-    rises = points[..., _SLOPE_SPAN:] - points[..., :-_SLOPE_SPAN] >> 3
+    rises = points[..., _SLOPE_SPAN:] - points[..., :-_SLOPE_SPAN] >> waves.SLOPE_SHIFT
     slopes[..., waves.SLOPE_BEHIND : -waves.SLOPE_AHEAD] = rises
-    return np.maximum(np.minimum(slopes, waves.SLOPE_BIAS), -waves.SLOPE_BIAS)
+    return slopes
 
 
 def _balance(slopes: Integers, centres: Integers) -> Integers:
-    energy = np.take_along_axis(slopes, centres[:, None] + _AROUND, axis=1) ** 2 >> 6
+    energy = np.take_along_axis(slopes, centres[:, None] + _AROUND, axis=1) ** 2 >> 4
     energy[:, 0] += 1
-    total, end = energy.sum(axis=1), waves.REACH + 1
+    total, end = energy.sum(axis=1), waves.REACH + 2
     moved = centres + end - (energy @ (end - _AROUND) + total // 2) // total
     return np.clip(moved, waves.MARK - waves.DRIFT, waves.MARK + waves.DRIFT)
 
@@ -92,36 +93,34 @@ def _interpolate(points: Integers, places_q8: Integers) -> Integers:
 
 
 def _energy(slopes: Integers) -> int:
-    return (int(slopes @ slopes) >> 10) + 1
+    return (int(slopes @ slopes) >> 8) + 1
 
 
 def _match(primitive: Primitive, wave: Wave) -> _Match | None:
     """The nearest top of their cross-correlation, if it is within reach."""
-    most = rules.MOST_SHIFT
-    reach = rules.COMPARED + most + 1
-    stretch = wave.slopes[wave.centre - reach : wave.centre + reach + 1]
-    products = np.correlate(stretch, primitive.slopes).tolist()
-    dot = dict(enumerate(products, -most - 1))
+    products = wave.slopes[wave.centre + _SHIFTED] @ primitive.slopes
+    dot = dict(enumerate(products.tolist(), -rules.MOST_SHIFT - 1))
     shift = 0
-    while shift < most and dot[shift] < dot[shift + 1] >= dot[shift - 1]:
-        shift += 1
-    while shift > -most and dot[shift - 1] > dot[shift]:
-        shift -= 1
+    while dot[shift] < max(dot[shift - 1], dot[shift + 1]):
+        shift += 1 if dot[shift + 1] >= dot[shift - 1] else -1
+        if abs(shift) > rules.MOST_SHIFT:
+            return None
     before, top, after = dot[shift - 1], dot[shift], dot[shift + 1]
-    if top < max(1, before, after):
+    if top <= 0:
         return None
     lean = after - before >> 6
     fraction_q8 = 128 * lean // ((2 * top - before - after >> 6) + 1)
-    top += lean * fraction_q8 >> 4
+    top += min(lean * fraction_q8 >> 4, top // 8)
     theirs = wave.slopes[wave.centre + shift + _COMPARED]
-    likeness = (top // _energy(theirs)) * (top // _energy(primitive.slopes)) >> 10
+    likeness = (4 * top // _energy(theirs)) * (4 * top // _energy(primitive.slopes)) >> 10
     return _Match(likeness, primitive, 256 * (wave.centre + shift - rules.CENTRE) + fraction_q8)
 
 
 def _fit_side(primitive: Primitive, wave: Wave, split_q8: int, boundary_q8: int, way: int) -> Side:
     """Tabulate the error at every stretch, then walk downhill from none."""
-    end = min(max((boundary_q8 + 128 >> 8) + way * rules.EXTENSION, 0), rules.POINTS - 1)
-    steps = np.arange(0, end - primitive.split + way, way)
+    length_q8 = abs(boundary_q8 - 256 * primitive.split)
+    room = primitive.split if way < 0 else rules.POINTS - 1 - primitive.split
+    steps = way * np.arange(0, min(length_q8 // 256 + 1 + rules.EXTENSION, room) + 1, 2)
     own = primitive.shape[primitive.split + steps] - primitive.shape[primitive.split]
     places_q8 = split_q8 + (256 + _STRETCHES_Q8)[:, None] * steps
     theirs = _interpolate(wave.points, places_q8)
@@ -138,8 +137,7 @@ def _fit_side(primitive: Primitive, wave: Wave, split_q8: int, boundary_q8: int,
     turn = 1 if costs[best + 1] < costs[best] else -1
     while 0 < best < len(costs) - 1 and costs[best + turn] < costs[best]:
         best += turn
-    length_q8 = abs(boundary_q8 - 256 * primitive.split) * (256 + int(_STRETCHES_Q8[best])) >> 8
-    return Side(length_q8, int(gains_q8[best]))
+    return Side(length_q8 * (256 + int(_STRETCHES_Q8[best])) >> 8, int(gains_q8[best]))
 
 
 class Library:
@@ -159,7 +157,7 @@ class Library:
         if match and match.likeness >= rules.SAME:
             self._learn(match.primitive, wave, match.origin_q8)
             beats = match.primitive.beats
-            if beats.bit_count() == 1 or beats % rules.REVIEW_BEATS == 0:
+            if beats in (2, rules.MEAN_BEATS) or beats / rules.REVIEW_BEATS % 2 == 1:
                 self.delineate(match.primitive)
         else:
             needed = match is not None and match.primitive is self._primitives[-1]
@@ -204,11 +202,12 @@ class Library:
 
     def _learn(self, primitive: Primitive, wave: Wave, origin_q8: int) -> None:
         primitive.beats += 1
-        share_q10 = 1024 // min(primitive.beats, rules.MEAN_BEATS)
-        aligned = _interpolate(wave.points, origin_q8 + 256 * np.arange(rules.POINTS))
-        primitive.shape += (aligned - primitive.shape) * share_q10 + 512 >> 10
-        primitive.height += (wave.height - primitive.height) * share_q10 + 512 >> 10
-        primitive.slopes = _slopes(primitive.shape)[rules.CENTRE + _COMPARED]
+        if primitive.beats <= rules.MEAN_BEATS or primitive.beats % rules.LEARN_EVERY == 0:
+            share_q10 = 1024 // min(primitive.beats, rules.MEAN_BEATS)
+            aligned = _interpolate(wave.points, origin_q8 + 256 * np.arange(rules.POINTS))
+            primitive.shape += (aligned - primitive.shape) * share_q10 + 512 >> 10
+            primitive.height += (wave.height - primitive.height) * share_q10 + 512 >> 10
+            primitive.slopes = _slopes(primitive.shape)[rules.CENTRE + _COMPARED]
         primitive.use += rules.USE_GAIN
 
         ranks = self._primitives
