@@ -87,7 +87,7 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
     wait = state[_WAIT]
 
     index = start
-    while index < stop:
+    while stop - index:  # cheaper in viper than a comparison
         now += 1
         sample = (samples[index] + 0x8000) & 0xFFFF
         ring[now & _ECG_MASK] = sample
@@ -99,7 +99,7 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
         if distance >> state[_BITS]:
             distance = (1 << state[_BITS]) - 1
 
-        score = score + distance - ring[oldest]
+        score = score - ring[oldest] + distance
         ring[oldest] = distance
         oldest += 1
         if oldest == ring_end:

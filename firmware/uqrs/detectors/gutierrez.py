@@ -77,7 +77,7 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
     now = state[_NOW]
 
     index = start
-    while index < stop:
+    while stop - index:  # cheaper in viper than a comparison
         now += 1
         sample = (samples[index] + 0x8000) & 0xFFFF
         ring[now & _MASK] = sample

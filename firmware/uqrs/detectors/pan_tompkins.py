@@ -186,7 +186,7 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
     wait = state[_WAIT]
 
     index = start
-    while index < stop:
+    while stop - index:  # cheaper in viper than a comparison
         now += 1
         sample = (samples[index] + 0x8000) & 0xFFFF
         index += 1

@@ -37,8 +37,9 @@ def locate(state: ptr32, ring: ptr16, mask: int, centre: int, reach: int, lean_s
     bottom = top
     top_at = 0
     bottom_at = 0
-    step = 1
-    while step <= span:
+    step = 0
+    while span - step:
+        step += 1
         value = ring[(first + step) & mask]
         if value > top:
             top = value
@@ -46,7 +47,6 @@ def locate(state: ptr32, ring: ptr16, mask: int, centre: int, reach: int, lean_s
         elif value < bottom:
             bottom = value
             bottom_at = step
-        step += 1
 
     ends = ring[first] + ring[(first + span) & mask]
     rise = top + top - ends
