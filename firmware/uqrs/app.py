@@ -6,9 +6,10 @@ from array import array
 
 import uqrs
 from uqrs import protocol
-from uqrs.clock import since, ticks_ms
+from uqrs.clock import TICKS_MASK, ticks_ms
 from uqrs.links import framing
 from uqrs.pipeline import Pipeline
+from uqrs.protocol import PATIENCE_MS
 from uqrs.viper import emitter
 
 TYPE_CHECKING = False
@@ -47,34 +48,23 @@ class Conversation:
         self._reply = array("i", (0,))
 
     def stream_unasked(self, output: "Any", raw: bool) -> None:
-        self._output = self._unasked = output
-        self.wants_raw = self._unasked_raw = raw and self.link.allow_raw
+        self._unasked = output
+        self._unasked_raw = raw and self.link.allow_raw
+        self._stream(output, self._unasked_raw)
 
     def step(self) -> bool:
-        """Obey at most one command. Returns whether there was one."""
+        """Obey at most one command. Returns whether more may follow at once."""
         link = self.link
         if link.hung_up:
             link.hung_up = False
             self._sequence = -1
             self._part()
-        received = False
-        try:
-            if self._unplayed:
-                received = self._queue_for_dac()
-            elif link.receive():
-                received = True
-                self._heard_ms = ticks_ms()
-                self._obey(link.frame[framing.KIND], link.frame[framing.SEQUENCE])
-            elif self._heard_ms >= 0 and self._application.patience_ms:
-                if since(self._heard_ms, ticks_ms()) > self._application.patience_ms:
-                    self._part()
-        except ValueError as error:
-            self._fail(protocol.REFUSED, str(error))
-        except Exception as error:
-            # Whatever went wrong, the host must hear of it and the board must go on.
-            self._fail(protocol.FAILED, f"{type(error).__name__}: {error}")
+        busy = (self._unplayed > 0 or link.receive()) and self._work()
+        if self._heard_ms >= 0 and (ticks_ms() - self._heard_ms) & TICKS_MASK > PATIENCE_MS:
+            if self._application.samples_unasked:
+                self._part()
         link.flush()
-        return received
+        return busy
 
     def event(self, kind: int, fields: "array[int]", count: int) -> None:
         if self._output:
@@ -84,15 +74,32 @@ class Conversation:
         if self._output:
             self._output.send_bytes(kind, body)
 
+    def report(self, health: "array[int]") -> None:
+        health[protocol.HEALTH_DROPPED_FRAMES] = self.link.dropped_frames
+        self.event(protocol.HEALTH, health, protocol.HEALTH_FIELDS)
+
     def introduce(self) -> None:
         """Say what is being sampled, and how that is going."""
         live = self._application.live
         if self._output and live and live.running:
             self.notice(protocol.STREAM, live.describe())
-            health = live.health(self.link.dropped_frames)
-            self.event(protocol.HEALTH, health, protocol.HEALTH_FIELDS)
+            self.report(live.health())
             if live.lasting_fault:
                 self.notice(protocol.FAULT, live.lasting_fault.encode())
+
+    def _work(self) -> bool:
+        try:
+            if self._unplayed:
+                return self._queue_for_dac()
+            self._heard_ms = ticks_ms() & TICKS_MASK
+            self._obey(self.link.frame[framing.KIND], self.link.frame[framing.SEQUENCE])
+            return self.link.frame[framing.KIND] != protocol.PING
+        except ValueError as error:
+            self._fail(protocol.REFUSED, str(error))
+        except Exception as error:
+            # Whatever went wrong, the host must hear of it and the board must go on.
+            self._fail(protocol.FAILED, f"{type(error).__name__}: {error}")
+        return True
 
     def _obey(self, kind: int, sequence: int) -> None:
         previous = self._sequence
@@ -170,9 +177,7 @@ class Conversation:
         elif self._application.owner and not live.running:
             raise ValueError("it is busy with an injection")
         self._pipeline = None
-        self._output = self.link
-        self.wants_raw = raw
-        self.hurried = False
+        self._stream(self.link, raw)
         if "run" in request or not live.running:
             self._application.owner = self
             live.start(request.get("run", {}), self._player)
@@ -211,9 +216,13 @@ class Conversation:
         self._application.claim(self)
 
     def _hush(self) -> None:
-        self._output = None
-        self.wants_raw = False
-        self.hurried = True
+        self._stream(None, False, hurried=True)
+
+    def _stream(self, output: "Any", raw: bool, hurried: bool = False) -> None:
+        self._output = output
+        self.wants_raw = raw
+        self.hurried = hurried
+        self._application.take_stock()
 
     def _end_session(self) -> None:
         self._pipeline = None
@@ -228,8 +237,7 @@ class Conversation:
             self._sequence = -1  # it had a session, and must learn that this is over
         self._end_session()
         self._heard_ms = -1
-        self.hurried = False
-        self.stream_unasked(self._unasked, self._unasked_raw)
+        self._stream(self._unasked, self._unasked_raw)
         self.introduce()
 
     def _answer(self, kind: int, value: int) -> None:
@@ -248,7 +256,7 @@ class Application:
         self.conversations = [Conversation(self, link) for link in links]
         self.owner: Conversation | None = None  # the one whose settings or samples are in use
         self.samples_unasked = False
-        self.patience_ms = 0  # 0 waits for ever
+        self.hurried = False  # a host waits on each answer, so sleeps must be short
         self.metering: Meter | None = None
         self.live = live
         if live:
@@ -257,7 +265,6 @@ class Application:
     def start_sampling(self) -> None:
         """Sample from now on, whenever no host has another use for the board."""
         self.samples_unasked = True
-        self.patience_ms = protocol.PATIENCE_MS
         self.need_live().start({})
 
     def step(self) -> bool:
@@ -268,12 +275,11 @@ class Application:
                 busy = True
         return busy
 
-    def hurried(self) -> bool:
-        """Whether a host waits on each answer, so that sleeps must be short."""
-        for conversation in self.conversations:  # noqa: SIM110 (a generator allocates)
-            if conversation.hurried:
-                return True
-        return False
+    def take_stock(self) -> None:
+        """A conversation has changed. Summing up here spares every turn of the loop."""
+        self.hurried = any(each.hurried for each in self.conversations)
+        if self.live:
+            self.live.raw_wanted = any(each.wants_raw for each in self.conversations)
 
     def need_live(self) -> "Live":
         if self.live is None:

@@ -54,6 +54,11 @@ class Board:
                 self._feed_watchdog = self._hardware.watchdog(self._watchdog_ms)
             while True:
                 self._turn()
+        except KeyboardInterrupt:
+            # Only now: after any other failure, a reset is what the watchdog is for.
+            if self._feed_watchdog:
+                self._hardware.disarm_watchdog()
+            raise
         finally:
             self.live.rig.stop()
             if self._led:
@@ -67,7 +72,7 @@ class Board:
         if application.step():
             wait_ms = 0
         else:
-            wait_ms = 1 if application.hurried() else BLOCK_MS
+            wait_ms = 1 if application.hurried else BLOCK_MS
         if self._led and self._led.lit:
             self._led.fade()
         if self._feed_watchdog:

@@ -9,7 +9,7 @@ from uqrs.clock import TICKS_MASK, since, ticks_ms
 from uqrs.detectors.base import zeros
 from uqrs.pipeline import Pipeline
 from uqrs.profile import merged
-from uqrs.protocol import COUNTER_MASK, POSITION_MASK
+from uqrs.protocol import POSITION_MASK
 from uqrs.sources.rate import RateMeter
 from uqrs.sources.sampler import FAULTS, LOST_TICKS
 from uqrs.viper import const, micropython, ptr16, ptr32
@@ -42,7 +42,9 @@ class Live:
         self.conversations: list[Conversation] = []
         self.listeners: list[Emit] = []  # these get every event but the raw samples
         self.running = False
+        self.raw_wanted = False
         self.rig = rig
+        self._sampler = rig.sampler
         self.lasting_fault = ""  # told to every newcomer
         self._profile = profile
         self._block = zeros("h", _BLOCK_SAMPLES)
@@ -69,7 +71,7 @@ class Live:
         settings["counts_per_mv"] = front_end.counts_per_mv
         self.pipeline = Pipeline(settings, self._emit)
         self.pipeline.position = self.rig.first_position
-        self._rate = RateMeter(self.rig.sampler.state, rate_hz)
+        self._rate = RateMeter(self._sampler.state, rate_hz)
         self._description = {
             "fs": rate_hz,
             "counts_per_mv": front_end.counts_per_mv,
@@ -89,9 +91,9 @@ class Live:
         """Stop sampling, and report the beats still pending."""
         if self.running:
             self.rig.stop()
-            while self._process():
-                pass
             self.running = False
+            while count := self._sampler.take(self._block, _BLOCK_SAMPLES):
+                self._process(count)
             self.pipeline.finish()
             self._report_health()
 
@@ -99,21 +101,16 @@ class Live:
         """Take what has been sampled. Returns whether more is waiting."""
         if not self.running:
             return False
-        self.rig.pacer.poll()
-        if self.rig.sampler.interrupted:
+        if self._sampler.interrupted:
             raise KeyboardInterrupt
-        try:
-            more = self._process()
-        except Exception as error:
-            # A detector that has failed is in an unknown state, but a new one may do better.
-            self.running = False
-            self.rig.stop()
-            self.rig.sampler.count_fault(error)
-            self.start(self._asked, self.rig.player)
-            return False
-        if since(self._reported_ms, ticks_ms()) >= _HEALTH_EVERY_MS:
+        count = self._sampler.take(self._block, _BLOCK_SAMPLES)
+        if count:
+            self._guarded(count)
+        else:
+            self.rig.pacer.poll()
+        if (ticks_ms() - self._reported_ms) & TICKS_MASK >= _HEALTH_EVERY_MS:
             self._every_second()
-        return more
+        return count == _BLOCK_SAMPLES
 
     def describe(self) -> bytes:
         """The body of a STREAM."""
@@ -125,11 +122,12 @@ class Live:
         if "dac" in self._profile:
             description["span_mv"] = self._profile["dac"]["span_mv"]
         self._failing = False  # so that a newcomer hears of a lasting fault too
+        self.pipeline.resend()
         return json.dumps(description).encode()
 
-    def health(self, dropped_frames: int) -> "array[int]":
+    def health(self) -> "array[int]":
         health = self._health
-        sampler = self.rig.sampler
+        sampler = self._sampler
         player = self.rig.player
         health[protocol.HEALTH_POSITION] = self.pipeline.position
         health[protocol.HEALTH_RATE_MHZ] = self._rate.rate_mhz
@@ -137,7 +135,6 @@ class Live:
         health[protocol.HEALTH_OVERRUN_SAMPLES] = sampler.overrun_samples()
         health[protocol.HEALTH_FAULTS] = sampler.state[FAULTS]
         health[protocol.HEALTH_UNPLAYED_SAMPLES] = player.unplayed_samples if player else 0
-        health[protocol.HEALTH_DROPPED_FRAMES] = dropped_frames & COUNTER_MASK
         return health
 
     def _own_settings(self) -> "dict[str, Any]":
@@ -151,20 +148,36 @@ class Live:
         settings["set"] = profile["set"] if name == profile["detector"] else {}
         return settings
 
-    def _process(self) -> bool:
-        block = self._block
-        count = self.rig.sampler.take(block)
-        if count:
-            for conversation in self.conversations:
-                if conversation.wants_raw:
-                    self._raw[0] = self.pipeline.position
-                    conversation.event(protocol.RAW, self._raw, _widen(self._raw, block, count))
-            self.pipeline.process(block, 0, count)
-        return count == _BLOCK_SAMPLES
+    def _guarded(self, count: int) -> None:
+        try:
+            self._process(count)
+        except Exception as error:
+            self._begin_again(error)
+
+    def _begin_again(self, error: Exception) -> None:
+        """A detector that has failed is in an unknown state, but a new one may do better."""
+        self.running = False
+        self.rig.stop()
+        self._sampler.count_fault(error)
+        self.start(self._asked, self.rig.player)
+
+    def _process(self, count: int) -> None:
+        if self.raw_wanted:
+            self._send_raw(count)
+        self.pipeline.process(self._block, 0, count)
+
+    def _send_raw(self, count: int) -> None:
+        self._raw[0] = self.pipeline.position
+        count = _widen(self._raw, self._block, count)
+        for conversation in self.conversations:
+            if conversation.wants_raw:
+                conversation.event(protocol.RAW, self._raw, count)
 
     def _emit(self, kind: int, fields: "array[int]", count: int) -> None:
         for conversation in self.conversations:
-            conversation.event(kind, fields, count)
+            # A primitive is a piece of the ECG, as private as the raw samples.
+            if conversation.link.allow_raw or kind != protocol.PRIMITIVE:
+                conversation.event(kind, fields, count)
         for listener in self.listeners:
             listener(kind, fields, count)
 
@@ -178,7 +191,7 @@ class Live:
             self._follow_switches()
 
     def _report_health(self) -> None:
-        sampler = self.rig.sampler
+        sampler = self._sampler
         faults = sampler.state[FAULTS]
         failing = faults != self._told_faults
         if failing and not self._failing:
@@ -189,20 +202,21 @@ class Live:
                 conversation.notice(protocol.FAULT, reason.encode())
         self._told_faults = faults
         self._failing = failing
+        health = self._tell_listeners()
         for conversation in self.conversations:
-            health = self.health(conversation.link.dropped_frames)
-            conversation.event(protocol.HEALTH, health, protocol.HEALTH_FIELDS)
-        self._tell_listeners()
+            conversation.report(health)
 
-    def _tell_listeners(self) -> None:
+    def _tell_listeners(self) -> "array[int]":
+        health = self.health()
         for listener in self.listeners:
-            listener(protocol.HEALTH, self.health(0), protocol.HEALTH_FIELDS)
+            listener(protocol.HEALTH, health, protocol.HEALTH_FIELDS)
+        return health
 
     def _follow_switches(self) -> None:
         """A setting counts once it has been seen twice, as switches are moved one at a time."""
         seen = self.rig.switch_setting()
         if seen == self._switch_seen and seen != self._switch_setting:
             self._switch_setting = seen
-            if not self._asked:
-                self.start({})
+            if "detector" not in self._asked and not self.rig.player:
+                self.start(self._asked)
         self._switch_seen = seen

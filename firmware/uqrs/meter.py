@@ -75,7 +75,7 @@ class Meter:
     def _spin(self, duration_us: int) -> int:
         """Returns the mean turn in µs. In bytecode, as soft callbacks do not run inside viper."""
         load = self._load
-        head = self._state[HEAD]
+        head = seen = self._state[HEAD]
         clock = ticks_us
         limit_us = self._quiet_us + _INTERRUPTED_US
         turns = 0
@@ -87,8 +87,9 @@ class Meter:
             turns += 1
             if turn_us > limit_us:
                 load[_INTERRUPT_US] += turn_us - self._quiet_us
-                if turn_us - self._quiet_us > load[_LONGEST_US]:
-                    load[_LONGEST_US] = turn_us - self._quiet_us
+                if self._state[HEAD] != seen:  # or else it was USB's interrupt
+                    seen = self._state[HEAD]
+                    load[_LONGEST_US] = max(load[_LONGEST_US], turn_us - self._quiet_us)
                 before_us = clock()  # or else this branch would pass for an interrupt itself
         spun_us = (before_us - began_us) & TICKS_MASK
         load[_ELAPSED_US] += spun_us

@@ -20,10 +20,10 @@ class Load:
     stream: Stream
     # Of the processor's time. By the board's clock this leaves out going to sleep and waking.
     busy_share: float
-    # The emulator counts every cycle awake. An idle board's are included, so this is an upper bound.
+    # The emulator counts every cycle awake. An idle board takes 0.03%, which is included.
     emulated_busy_share: float | None
     interrupt_us: float  # the mean for each tick, with the runtime's entry and exit
-    longest_interrupt_us: int  # of any kind, USB's too
+    longest_interrupt_us: int
     jitter_us: int  # the latest tick, against the earliest
     allocated_bytes: int  # while it was measured
     heap_bytes: int  # in use, with the firmware's code

@@ -172,5 +172,8 @@ class Hardware:
         microcontroller.watchdog.mode = WatchDogMode.RESET
         return microcontroller.watchdog.feed
 
+    def disarm_watchdog(self) -> None:
+        microcontroller.watchdog.mode = None
+
     def close(self) -> None:
         self.pacer.stop()

@@ -1,5 +1,6 @@
 """MicroPython's `machine`, on the rp2 and esp32 ports."""
 
+import sys
 import time
 
 import machine
@@ -21,6 +22,11 @@ _ATTENUATIONS = {0: "ATTN_0DB", 2.5: "ATTN_2_5DB", 6: "ATTN_6DB", 11: "ATTN_11DB
 _I2C_TIMEOUT_US = 1000
 _PWM_HZ = 30_000  # leaves 12 bits on an RP2040
 _UART_BUFFER_BYTES = 512
+_RP2040_WATCHDOG = 0x40058000
+_RP2350_WATCHDOG = 0x400D8000
+_CLEAR_BITS = 0x3000  # the alias of a register through which a write clears bits
+_WATCHDOG_ENABLE = 1 << 30
+_A_DAY_MS = 86_400_000
 
 
 class Hardware:
@@ -89,6 +95,15 @@ class Hardware:
 
     def watchdog(self, timeout_ms: int) -> "Callable[[], None]":
         return machine.WDT(timeout=timeout_ms).feed
+
+    def disarm_watchdog(self) -> None:
+        """machine.WDT cannot be stopped, and would reset the board under mpremote."""
+        if sys.platform == "rp2":
+            rp2040 = "RP2040" in sys.implementation._machine
+            control = _RP2040_WATCHDOG if rp2040 else _RP2350_WATCHDOG
+            machine.mem32[control + _CLEAR_BITS] = _WATCHDOG_ENABLE
+        else:
+            machine.WDT(timeout=_A_DAY_MS)
 
     def close(self) -> None:
         self.pacer.stop()

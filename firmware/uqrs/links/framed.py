@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _INBOX_BYTES = const(256)
 _OUTBOX_BYTES = const(1024)
+_LAYOUTS = {kind: (layout, len(layout)) for kind, layout in LAYOUTS.items()}  # len() is slow
 
 
 @micropython.viper
@@ -51,6 +52,11 @@ class FramedLink:
         if self._inbox_start >= self._inbox_stop:
             self._inbox_start = 0
             self._inbox_stop = self.port.readinto(self._inbox)
+            if not self._inbox_stop:
+                return False
+        return self._decode()
+
+    def _decode(self) -> bool:
         decoder = self._decoder
         frame = self.frame
         stop = self._inbox_stop
@@ -69,8 +75,8 @@ class FramedLink:
         return bytes(self.frame[framing.BODY : framing.BODY + self.frame[framing.LENGTH]])
 
     def send(self, kind: int, fields: "array[int]", count: int) -> None:
-        layout = LAYOUTS[kind]
-        self._queue(kind, framing.pack(self._outgoing, fields, layout, len(layout), count))
+        layout, codes = _LAYOUTS[kind]
+        self._queue(kind, framing.pack(self._outgoing, fields, layout, codes, count))
 
     def send_bytes(self, kind: int, body: bytes) -> None:
         body = body[: framing.MAX_FRAME_BYTES - framing.OVERHEAD_BYTES]

@@ -1,5 +1,7 @@
 """Byte streams to the host, behind one interface that never waits."""
 
+from uqrs.viper import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, Protocol
@@ -10,6 +12,10 @@ if TYPE_CHECKING:
 
         def write(self, buffer: bytearray, start: int, stop: int) -> int:
             """Send what can be sent of buffer[start:stop], and return how much that was."""
+
+
+_UART_PIECE_BYTES = const(16)  # 1.4 ms at 115200 baud
+_USB_PIECE_BYTES = const(256)
 
 
 class StreamPort:
@@ -39,15 +45,22 @@ class ConsolePort:
         self._room: Any = select.poll()
         self._room.register(sys.stdout, select.POLLOUT)
         self._byte = bytearray(1)
+        # An ESP32's console may be a UART, and no soft callback runs while a write waits for it.
+        self._piece_bytes = _UART_PIECE_BYTES if sys.platform == "esp32" else _USB_PIECE_BYTES
 
     def readinto(self, buffer: bytearray) -> int:
         # A read waits until it has all that it asked for, and a poll vouches for one byte only.
+        for _ in self._poll.ipoll(0):
+            return self._drain(buffer, len(buffer))
+        return 0
+
+    def _drain(self, buffer: bytearray, room: int) -> int:
         count = 0
-        while count < len(buffer):
+        while count < room:
+            self._input.readinto(self._byte)
+            buffer[count] = self._byte[0]
+            count += 1
             for _ in self._poll.ipoll(0):
-                self._input.readinto(self._byte)
-                buffer[count] = self._byte[0]
-                count += 1
                 break
             else:
                 break
@@ -55,6 +68,15 @@ class ConsolePort:
 
     def write(self, buffer: bytearray, start: int, stop: int) -> int:
         # A host that stops reading holds up one write, for up to a second, but not the next.
-        for _ in self._room.ipoll(0):
-            return self._output.write(buffer, start, stop - start) or 0
-        return 0
+        at = start
+        while at < stop:
+            count = stop - at
+            if count > self._piece_bytes:
+                count = self._piece_bytes
+            written = 0
+            for _ in self._room.ipoll(0):
+                written = self._output.write(buffer, at, count) or 0
+            at += written
+            if written < count:
+                break
+        return at - start

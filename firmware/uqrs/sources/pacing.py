@@ -22,18 +22,18 @@ class TimerPacer:
         self._timer = timer
 
     def start(self, sampler: "Sampler", rate_hz: int) -> None:
-        sampler.now_us = ticks_us
+        self._tick = sampler.callback(ticks_us)
         self._sampler = sampler
         self._rate_hz = rate_hz
         self._head = -1
         self._arm()
-        sampler.expect_tick()
+        sampler.expect_tick(ticks_us())
 
     def stop(self) -> None:
         self._timer.deinit()
 
     def poll(self) -> None:
-        """An uncaught exception stops a hard timer for good and tells no one, so look for that."""
+        """Called when no sample has come: an exception stops a hard timer, and tells no one."""
         head = self._sampler.state[HEAD]
         if head != self._head:
             self._head = head
@@ -46,7 +46,7 @@ class TimerPacer:
 
     def _arm(self) -> None:
         timer = self._timer
-        tick = self._sampler.tick
+        tick = self._tick
         try:
             timer.init(mode=timer.PERIODIC, freq=self._rate_hz, callback=tick, hard=True)
         except (TypeError, ValueError):  # before MicroPython 1.26, and on every ESP32
@@ -69,14 +69,13 @@ class DeadlinePacer:
         self._ticking = False
 
     def start(self, sampler: "Sampler", rate_hz: int) -> None:
-        self._tick = sampler.tick
+        self._tick = sampler.callback(self._deadline)
         self._polled_ms = ticks_ms()
         self._owed = 0  # in thousandths of a tick
         self._deadline_us = 0
         self._remainder = 0  # of the deadline, in 1/rate_hz of a microsecond
         self._rate_hz = rate_hz
-        sampler.now_us = self._deadline
-        sampler.expect_tick()
+        sampler.expect_tick(0)
 
     def stop(self) -> None:
         self._rate_hz = 0

@@ -6,7 +6,6 @@ sample's number is always its time.
 
 from array import array
 
-from uqrs.clock import ticks_us
 from uqrs.detectors.base import samples_in, zeros
 from uqrs.viper import const, micropython, ptr16, ptr32
 
@@ -33,7 +32,6 @@ _RING_SAFE = const(960)  # the interrupt may be about to overwrite anything olde
 # Ticks are expected this much later each time, and an early one pulls the expectation back. So it
 # follows the earliest ticks, even of a timer whose period is no whole number of microseconds.
 _CREEP_US = const(2)
-_LEAD_POLL_MASK = const(7)  # while both pins are low, every eighth tick looks at them
 
 HEAD = const(0)  # the number of the next sample
 DUE_US = const(1)  # when it is expected
@@ -51,31 +49,37 @@ _SETTLE = const(12)
 _SETTLING = const(13)
 _PULSE = const(14)  # 0 without a trigger
 _PULSE_LEFT = const(15)
-_TRIGGER_FED = const(16)
+_SLACK_US = const(16)  # how early a tick may be
 WORST_LATE_US = const(17)
 _OVERRUN = const(18)
 _SLOTS = const(19)
 
-# Viper cannot name an exception with a local, and a global must exist before an interrupt sets it.
-_caught: object = None
-
 
 @micropython.viper
-def _fill_lost(state: ptr32, ring: ptr16, late_us: int) -> int:
-    """Give each tick that was missed its place. Returns how late the present one still is."""
-    lost = late_us // state[_PERIOD_US]
-    state[LOST_TICKS] = (state[LOST_TICKS] + lost) & _COUNTER_MASK
-    if state[_BRIDGED] + lost > state[_BRIDGE]:
+def _fill(state: ptr32, ring: ptr16, count: int) -> int:
+    """Give ticks without a reading their places: the sample before them, or NO_SAMPLE."""
+    if state[_BRIDGED] + count > state[_BRIDGE]:
         state[_LATEST] = 0
     else:
-        state[_BRIDGED] += lost
-    head = state[HEAD] + lost
+        state[_BRIDGED] += count
+    head = state[HEAD] + count
     back = 1
-    while back <= lost and back <= _RING_MASK:
+    while back <= count and back <= _RING_MASK:
         ring[(head - back) & _RING_MASK] = state[_LATEST] - 0x8000
         back += 1
     state[HEAD] = head & _POSITION_MASK
-    return late_us - lost * state[_PERIOD_US]
+    return count
+
+
+@micropython.viper
+def _fill_lost(words: object, ring: object, late_us: int) -> int:
+    """Count the ticks that never came. Returns how late the present one still is."""
+    state = ptr32(words)
+    lost = (late_us + state[_SLACK_US]) // state[_PERIOD_US]
+    state[LOST_TICKS] = (state[LOST_TICKS] + lost) & _COUNTER_MASK
+    _fill(words, ring, lost)
+    late_us -= lost * state[_PERIOD_US]
+    return late_us if late_us > 0 else 0
 
 
 @micropython.viper
@@ -98,10 +102,11 @@ class Sampler:
     def __init__(self) -> None:
         self.state = zeros("i", _SLOTS)
         self.ring = array("h", bytes(2 * (_RING_MASK + 1)))
-        self.now_us = ticks_us
         self.error: BaseException | None = None  # the latest that reading raised
         self.interrupted = False  # Ctrl-C struck inside the callback, which would swallow it
-        self._pulse: Any = None
+        self.pulse: Any = None
+        self._step: Any = None
+        self._trigger_state: Any = None
 
     def prepare(self, rate_hz: int, front_end: "FrontEnd", position: int = 0) -> None:
         """Begin a new signal, with the timer stopped. The counts of faults go on."""
@@ -110,14 +115,15 @@ class Sampler:
             state[slot] = 0
         state[HEAD] = state[_TAIL] = position
         state[_PERIOD_US] = 1_000_000 // rate_hz
+        state[_SLACK_US] = state[_PERIOD_US] // 16
         state[_SHIFT] = front_end.shift
         state[_BRIDGE] = samples_in(BRIDGE_MS, rate_hz)
         self.read = front_end.read
         self._rate_hz = rate_hz
 
     def watch_leads(self, pins: "list[Callable[[], int]]") -> None:
-        self._first_lead = pins[0]
-        self._second_lead = pins[-1]
+        self.first_lead = pins[0]
+        self.second_lead = pins[-1]
         self.state[_LEAD_LIMIT] = samples_in(LEAD_OFF_MS, self._rate_hz)
         self.state[_SETTLE] = samples_in(SETTLE_MS, self._rate_hz)
 
@@ -125,22 +131,22 @@ class Sampler:
         from uqrs.trigger import step
 
         self._step = step
-        self._reset_trigger = trigger.reset
+        self.reset_trigger = trigger.reset
         self._trigger_state = trigger.state
-        self._pulse = pin
+        self.pulse = pin
         self.state[_PULSE] = samples_in(pulse_ms, self._rate_hz)
 
-    def expect_tick(self) -> None:
+    def expect_tick(self, now_us: int) -> None:
         """The timer has just started."""
-        self.state[DUE_US] = (self.now_us() + self.state[_PERIOD_US]) & _TICKS_MASK
+        self.state[DUE_US] = (now_us + self.state[_PERIOD_US]) & _TICKS_MASK
 
     def end_pulse(self) -> None:
-        if self._pulse:
-            self._pulse(0)
+        if self.pulse:
+            self.pulse(0)
 
-    def take(self, block: "array[int]") -> int:
+    def take(self, block: "array[int]", room: int) -> int:
         """Move the oldest samples into an array("h"). Returns how many."""
-        return _take(self.state, self.ring, block, len(block))
+        return _take(self.state, self.ring, block, room)
 
     def overrun_samples(self) -> int:
         return self.state[_OVERRUN]
@@ -149,66 +155,80 @@ class Sampler:
         self.error = error
         self.state[FAULTS] = (self.state[FAULTS] + 1) & _COUNTER_MASK
 
+    def callback(self, clock_us: "Callable[[], int]") -> "Callable[[object], int]":
+        """What to call at each tick."""
+        return _make_tick(
+            (self, self.state, self.ring, clock_us, self.read, self._step, self._trigger_state)
+        )
+
+
+def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
+    """One function, and a closure, because a call costs 5 µs and an attribute 2 µs on a Pico.
+
+    The parts come as a tuple because calling a closure over more than four names allocates.
+    """
+    caught: Any = None  # viper cannot name an exception with a local of its own
+
     @micropython.viper
-    def tick(self, _timer: object) -> int:
-        """The timer's callback. It is one function because each call costs about 3 µs."""
-        global _caught
-        state = ptr32(self.state)
-        now_us = int(self.now_us()) & _TICKS_MASK
+    def tick(_timer: object) -> int:
+        nonlocal caught
+        sampler, words, ring, clock_us, read, step, trigger_state = parts
+        state = ptr32(words)
+        now_us = int(clock_us()) & _TICKS_MASK
         late_us = ((now_us - state[DUE_US] + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
-        period_us = state[_PERIOD_US]
         if late_us < 0:
-            if late_us + (period_us >> 4) < 0:
+            if late_us + state[_SLACK_US] < 0:
                 return 0  # it waited in the queue of soft callbacks, and was counted as lost
             late_us = 0
         elif late_us > state[WORST_LATE_US]:
             state[WORST_LATE_US] = late_us
-        if late_us >= period_us:
-            late_us = int(_fill_lost(self.state, self.ring, late_us))
-        state[DUE_US] = (now_us - late_us + period_us + _CREEP_US) & _TICKS_MASK
+        if late_us + state[_SLACK_US] >= state[_PERIOD_US]:
+            late_us = int(_fill_lost(words, ring, late_us))
+        state[DUE_US] = (now_us - late_us + state[_PERIOD_US] + _CREEP_US) & _TICKS_MASK
         head = state[HEAD]
 
-        sample = _NO_SAMPLE
         try:
-            sample = int(self.read())
+            pulse_left = state[_PULSE_LEFT]
+            if pulse_left != 0:
+                state[_PULSE_LEFT] = pulse_left - 1
+                if pulse_left == 1:
+                    sampler.pulse(0)
+
+            sample = int(read())
+            if state[_SETTLING] != 0:
+                state[_SETTLING] -= 1
+                state[_BRIDGED] = state[_BRIDGE]
+            elif sample != _NO_SAMPLE:
+                sample >>= state[_SHIFT]
+                ptr16(ring)[head & _RING_MASK] = sample
+                state[HEAD] = (head + 1) & _POSITION_MASK
+                state[_BRIDGED] = 0
+                after_gap = state[_LATEST] == 0
+                state[_LATEST] = sample + 0x8000
+                if state[_PULSE] != 0:
+                    if after_gap:
+                        sampler.reset_trigger()
+                    if int(step(trigger_state, sample)) != 0:
+                        state[_PULSE_LEFT] = pulse_left = state[_PULSE]
+                        sampler.pulse(1)
+
+            if state[_LEAD_HIGH] != 0:
+                if int(sampler.first_lead()) == 0 and int(sampler.second_lead()) == 0:
+                    state[_LEAD_HIGH] = 0
+                elif state[_LEAD_HIGH] < state[_LEAD_LIMIT]:
+                    state[_LEAD_HIGH] += 1
+                else:
+                    state[_SETTLING] = state[_SETTLE]
+            elif (head & 3) == 0 and pulse_left == 0 and state[_LEAD_LIMIT] != 0:
+                # While both are low, each is looked at every eighth tick that has time to spare.
+                lead = sampler.first_lead if head & 4 else sampler.second_lead
+                state[_LEAD_HIGH] = int(lead())
         except KeyboardInterrupt:
-            self.interrupted = True
-        except Exception as _caught:
-            self.count_fault(_caught)
-        if sample != _NO_SAMPLE:
-            state[_LATEST] = (sample >> state[_SHIFT]) + 0x8000
-            state[_BRIDGED] = 0
-        elif state[_BRIDGED] < state[_BRIDGE]:
-            state[_BRIDGED] += 1
-        else:
-            state[_LATEST] = 0
-
-        if state[_LEAD_HIGH] != 0 or ((head & _LEAD_POLL_MASK) == 0 and state[_LEAD_LIMIT] != 0):
-            if int(self._first_lead()) == 0 and int(self._second_lead()) == 0:
-                state[_LEAD_HIGH] = 0
-            elif state[_LEAD_HIGH] < state[_LEAD_LIMIT]:
-                state[_LEAD_HIGH] += 1
-            else:
-                state[_SETTLING] = state[_SETTLE]
-        if state[_SETTLING] != 0:
-            state[_SETTLING] -= 1
-            state[_LATEST] = 0
-
-        sample = state[_LATEST] - 0x8000
-        ptr16(self.ring)[head & _RING_MASK] = sample
-        state[HEAD] = (head + 1) & _POSITION_MASK
-
-        if state[_PULSE_LEFT] != 0:
-            state[_PULSE_LEFT] -= 1
-            if state[_PULSE_LEFT] == 0:
-                self._pulse(0)
-        if sample == _NO_SAMPLE:
-            if state[_TRIGGER_FED] != 0:
-                state[_TRIGGER_FED] = 0
-                self._reset_trigger()
-        elif state[_PULSE] != 0:
-            state[_TRIGGER_FED] = 1
-            if int(self._step(self._trigger_state, sample)) != 0:
-                self._pulse(1)
-                state[_PULSE_LEFT] = state[_PULSE]
+            sampler.interrupted = True
+        except Exception as caught:
+            sampler.count_fault(caught)
+        if state[HEAD] == head:
+            _fill(words, ring, 1)
         return 0
+
+    return tick

@@ -1,7 +1,7 @@
 """Following a board that samples by itself."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -16,6 +16,8 @@ from microqrs.settings import Settings
 from uqrs import protocol
 
 _PING_EVERY_S = 1.0
+# After this the board may have gone back to its profile, and what it sends is another stream.
+_LAPSE_S = protocol.PATIENCE_MS / 1000 - 2 * _PING_EVERY_S
 
 
 class Stream(NamedTuple):
@@ -59,12 +61,17 @@ class Notice(NamedTuple):
 Item = Event | Samples | Health | Notice
 
 
+def only_events(items: Iterable[Item]) -> list[Event]:
+    """Those that the reference gives too."""
+    return [item for item in items if not isinstance(item, Samples | Health | Notice)]
+
+
 class Live:
     """A live stream from a greeted board. Enter it, then call `read` or iterate.
 
-    With `settings`, `rate_hz` or `test_signal` the board starts afresh with those, until the host
-    leaves; without, the host listens to what runs. Sample numbers start at 0 and never go back:
-    lost frames, and the time that a board was away, show as a jump.
+    With `settings`, `rate_hz`, `test_signal` or `analyses` the board starts afresh with those,
+    until the host leaves; without, the host listens to what runs. Sample numbers start at 0 and
+    never go back: lost frames, and the time that a board was away, show as a jump.
 
     After a reset or a lapse it joins again by itself, with a Notice. With `strict`, those and any
     lost frame are a LinkError. So is a board that cannot be reached any more.
@@ -80,17 +87,20 @@ class Live:
         raw: bool = True,
         rate_hz: int | None = None,
         test_signal: bool = False,
+        analyses: Mapping[str, bool] | None = None,
         strict: bool = False,
     ) -> None:
         self.connection = connection
         self.on_reply: Callable[[Frame], None] = lambda frame: None  # to the caller's own commands
-        self._request = _request(settings, raw, rate_hz, test_signal)
+        self._request = _request(settings, raw, rate_hz, test_signal, analyses or {})
         self._strict = strict
         self._clock_s = connection.transport.clock_s
         self._lost_before = connection.lost_frames
         self._items: list[Item] = []
         self._latest = 0
         self._joined = False
+        self._ping_s = 0.0  # when the next is due
+        self._unanswered_s = 0.0
         self.health = Health(0, 0.0)
 
     @property
@@ -122,13 +132,15 @@ class Live:
 
     def wait(self, deadline_s: float) -> None:
         """Handle at most one frame. What it brings is kept for `take`."""
+        name = self.connection.transport.name
         try:
+            if self._clock_s() - self._heard_s > _LAPSE_S:
+                raise LinkError(f"nothing was read from {name}")
             if self._clock_s() >= self._ping_s:
                 self.connection.send(protocol.PING)
                 self._ping_s = self._clock_s() + _PING_EVERY_S
                 self._unanswered_s += _PING_EVERY_S
             frame = self.connection.poll(min(deadline_s, self._ping_s))
-            name = self.connection.transport.name
             if frame is None:
                 # Counted in pings, because a host that was itself held up has missed nothing.
                 if self._unanswered_s > self.connection.timeout_s:
@@ -164,7 +176,7 @@ class Live:
             pass
         said = self._describe(frame)
         self._decoder = EventDecoder()
-        self._first = self._latest = first
+        self._first = self._latest = self._reached = first
         self._offset = first - self._decoder.unwrap(said["position"])
         self._counters: tuple[int, ...] | None = None
         self._uptime_s = said["uptime_s"]
@@ -242,6 +254,9 @@ class Live:
 
     def _number(self, position: int, length: int = 0) -> int:
         sample = self._decoder.unwrap(position) + self._offset
+        if sample < self._reached:  # and the STREAM that said so was lost
+            raise LinkError(f"{self.connection.transport.name} has restarted")
+        self._reached = sample
         self._latest = max(self._latest, sample + length)
         return sample
 
@@ -257,8 +272,15 @@ class Live:
         self._items.append(self.health)
 
 
-def _request(settings: Settings | None, raw: bool, rate_hz: int | None, test_signal: bool) -> bytes:
+def _request(
+    settings: Settings | None,
+    raw: bool,
+    rate_hz: int | None,
+    test_signal: bool,
+    analyses: Mapping[str, bool],
+) -> bytes:
     run = settings.start_body(0, 0) if settings else {}
+    run.update(analyses)
     for key in ("fs", "counts_per_mv"):  # the board's own, unless asked otherwise
         run.pop(key, None)
     if rate_hz is not None:

@@ -12,7 +12,7 @@ from microqrs.errors import LinkError
 from microqrs.events import Event
 from microqrs.link.connection import Connection
 from microqrs.link.frames import Frame, encode
-from microqrs.link.live import Health, Item, Live, Notice, Samples, Stream
+from microqrs.link.live import Health, Item, Live, Notice, Samples, Stream, only_events
 from microqrs.settings import Settings
 from uqrs import protocol
 
@@ -107,7 +107,7 @@ def play_and_capture(
     return Capture(
         recording.stream,
         np.concatenate([item.counts for item in items if isinstance(item, Samples)]),
-        [item for item in items if not isinstance(item, Samples | Health | Notice)],
+        only_events(items),
         recording.health._replace(unplayed_samples=playing.health.unplayed_samples),
     )
 

@@ -178,6 +178,7 @@ class Circuit:
     ) -> None:
         self.path = path or AnalogPath()
         self.sampled = False
+        self.dac_times_s: list[float] = []  # at which it was set
         self.trigger_times_s: list[float] = []  # of rising edges at the pin
         self._profile = complete(dict(profile))
         self._patient_mv = patient.millivolts().tolist()
@@ -225,6 +226,7 @@ class Circuit:
     def _set_dac(self, share: float) -> None:
         self._dac_share = share
         self._dac_set_s = self._pico.clock_s()
+        self.dac_times_s.append(self._dac_set_s)
 
     def _follow_pwm(self) -> None:
         """An ideal filter: no ripple, and settled within a tick."""

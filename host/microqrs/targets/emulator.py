@@ -47,6 +47,11 @@ class Emulator(EmulatedPico):
         self.circuit = Circuit(chosen.settings, patient or demo(), path)
         super().__init__(image, files, self.circuit.connect)
 
+    def await_sampling(self) -> None:
+        """CircuitPython compiles the firmware for longer than a greeting waits."""
+        while self.clock_s() < _START_TIMEOUT_S and not self.circuit.sampled:
+            self.run(0.05)
+
 
 def _library(name: str) -> dict[str, bytes]:
     """A CircuitPython library that pip has installed here. Importing it would need a board."""
@@ -65,8 +70,6 @@ def firmware_files(firmware: Path | None = None) -> dict[str, bytes]:
 
 
 def start_emulator(image: Path | None, firmware: Path | None) -> Emulator:
-    """With the firmware running: CircuitPython compiles it for longer than a greeting waits."""
     emulator = Emulator(image, firmware)
-    while emulator.clock_s() < _START_TIMEOUT_S and not emulator.circuit.sampled:
-        emulator.run(0.05)
+    emulator.await_sampling()
     return emulator

@@ -28,14 +28,14 @@ def micropython_command() -> list[str] | None:
 
 
 @cache
-def _has_viper(command: tuple[str, ...]) -> bool:
+def has_viper(command: tuple[str, ...]) -> bool:
     """The unix port has no emitter for some processors, AArch64 among them."""
     probe = "@micropython.viper\ndef f(): pass"
     return subprocess.run([*command, "-c", probe], capture_output=True).returncode == 0
 
 
 def start_micropython(command: list[str], firmware: Path | None) -> Transport:
-    if _has_viper(tuple(command)):
+    if has_viper(tuple(command)):
         root = build.source_dir(firmware).parent
     else:
         root = build.build(build.PLAIN, firmware)

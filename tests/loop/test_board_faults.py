@@ -1,0 +1,291 @@
+"""Faults on a sampling board. None may stop the sampling, or pass without a word."""
+
+import numpy as np
+import pytest
+
+from microqrs.errors import LinkError
+from microqrs.events import Beat
+from microqrs.link.live import Health, Live, Samples
+from microqrs.settings import Settings
+from support.live import (
+    assert_as_the_reference,
+    counts_of,
+    frames_of,
+    notices_of,
+    of_kind,
+    profile,
+    states_of,
+)
+from support.stand_in_board import StandInBoard, patient
+from uqrs import protocol
+
+RATE_HZ = 250
+BEATS_S = patient().annotations.times_s
+
+
+def started_s(board):
+    return board.ask("timers[0].started_us") / 1e6
+
+
+def board_on(port, **options):
+    return StandInBoard(profile("esp32" if port == "esp32" else "pico"), port, **options)
+
+
+def assert_on_time(items, began_s, after_s, lag=0):
+    """The beats after a fault lie where the patient's do, so no sample was dropped or added."""
+    samples = np.array([beat.sample for beat in of_kind(items, Beat)])
+    found_s = (
+        began_s + (samples + 1 - lag) / RATE_HZ
+    )  # the first tick comes a period after the start
+    found_s = found_s[found_s > after_s]
+    assert len(found_s) >= 3
+    errors_s = found_s - BEATS_S[np.abs(found_s[:, None] - BEATS_S).argmin(axis=1)]
+    assert abs(np.median(errors_s)) < 0.75 / RATE_HZ
+
+
+def assert_numbers_rise(items):
+    blocks = of_kind(items, Samples)
+    ends = [block.sample + len(block.counts) for block in blocks]
+    assert all(end <= block.sample for end, block in zip(ends, blocks[1:], strict=False))
+
+
+@pytest.mark.parametrize(
+    ("port", "stall", "lost", "gap"),
+    [
+        ("esp32", "advance(2500, False)", 0, False),  # a garbage collection
+        ("esp32", "advance(20000, False)", 4, False),  # the queue holds these, too late to use
+        ("esp32", "advance(80000, False)", 19, True),  # a flash write
+        ("rp2", "mask_interrupts(40000)", 10, False),
+        ("rp2", "mask_interrupts(6000000)", 1500, True),  # longer than the ring
+    ],
+)
+def test_lost_ticks_are_counted_against_the_clock(port, stall, lost, gap):
+    with board_on(port) as board, Live(board.connect(), Settings()) as live:
+        began_s = started_s(board)
+        items = live.read(5.05)
+        board.do(f"advance(timers[0].due_us() - now_us); {stall}")  # just after a tick
+        items += live.read(8) + live.stop()
+        assert len(counts_of(items)) == pytest.approx((board.clock_s() - began_s) * RATE_HZ, abs=5)
+    assert live.health.lost_ticks == lost
+    assert (protocol.NO_SAMPLE in counts_of(items)) == gap
+    assert live.health.rate_hz == pytest.approx(RATE_HZ, abs=0.1)
+    assert_as_the_reference(items, Settings(), live.stream)
+    assert_on_time(items, began_s, 7 + lost / RATE_HZ)
+
+
+def test_many_short_stalls_do_not_shift_the_samples():
+    with board_on("esp32") as board, Live(board.connect(), Settings()) as live:
+        began_s = started_s(board)
+        items = []
+        for stall_us in np.random.default_rng(0).integers(500, 45_000, 100):
+            items += live.read(0.1)
+            board.do(f"advance({stall_us}, False)")
+        after_s = board.clock_s() + 2
+        items += live.read(7)
+    assert live.health.lost_ticks > 300
+    assert_on_time(items, began_s, after_s)
+
+
+def test_a_full_ring_is_counted():
+    with board_on("rp2") as board, Live(board.connect(), Settings()) as live:
+        items = live.read(3)
+        board.do("advance(5000000)")  # the interrupt runs, and the main loop does not
+        items += live.read(6) + live.stop()
+    assert live.health.lost_ticks == 0
+    assert live.health.overrun_samples == np.sum(counts_of(items) == protocol.NO_SAMPLE) > 280
+    assert_as_the_reference(items, Settings(), live.stream)
+
+
+@pytest.mark.parametrize("port", ["rp2", "rp2-1.25", "esp32"])
+@pytest.mark.parametrize("fault", ["host_reads", "plugged"])
+def test_a_host_that_stops_reading_or_is_unplugged_loses_frames_only(port, fault):
+    with board_on(port) as board, Live(board.connect(), Settings()) as live:
+        began_s = started_s(board)
+        items = live.read(3)
+        board.do(f"{fault} = False")
+        board.run(7)
+        board.do(f"{fault} = True")
+        items += live.read(5)
+        assert board.ask("board.live.health()[2:4]  == array('i', (0, 0))")
+    assert live.lost_frames > 30
+    assert (live.health.dropped_frames > 0) == (port != "esp32" and fault == "host_reads")
+    assert not notices_of(items)
+    assert_numbers_rise(items)
+    assert_on_time(items, began_s, 10)
+
+
+def test_a_host_that_was_away_for_long_joins_again():
+    with board_on("rp2") as board, Live(board.connect(), test_signal=True) as live:
+        items = live.read(2)
+        board.do("plugged = False")
+        board.run(15)
+        assert board.ask("board.live._description['front_end']") == "adc"
+        board.do("plugged = True")
+        items += live.read(5)
+    (notice,) = notices_of(items)
+    assert notice.startswith("the stream broke off for 15 s")
+    assert live.stream.front_end == "test"
+    assert of_kind(items, Health)[-1].sample / RATE_HZ == pytest.approx(21.5, abs=1)
+    assert_numbers_rise(items)
+
+
+def test_a_board_that_stays_away_is_a_link_error():
+    with board_on("rp2") as board, Live(board.connect()) as live:
+        board.do("plugged = False")
+        with pytest.raises(LinkError, match="stopped answering"):
+            live.read(30)
+
+
+@pytest.mark.parametrize("form", ["framed", "text"])
+def test_a_reset_in_mid_run_is_noticed_and_the_settings_are_restored(form):
+    with StandInBoard(profile(links=[{"format": form}])) as board:
+        with Live(board.connect(), Settings("box")) as live:
+            items = live.read(6)
+            board.reset()
+            after = live.read(7)
+        assert live.stream.detector == "box"
+    assert notices_of(after) == ["the board was reset"]
+    assert len(of_kind(after, Beat)) >= 5
+    assert_numbers_rise(items + after)
+
+
+def test_a_reset_ends_a_strict_session():
+    with board_on("rp2") as board, Live(board.connect(), strict=True) as live:
+        board.reset()
+        with pytest.raises(LinkError, match="restarted"):
+            live.read(3)
+
+
+@pytest.mark.parametrize("port", ["rp2", "esp32"])
+def test_an_i2c_device_that_vanishes_is_reported_and_found_again(port):
+    wiring = profile(front_end={"kind": "ads1115"}, counts_per_mv=8800, timer=-(port == "rp2"))
+    with StandInBoard(wiring, port) as board, Live(board.connect(), Settings()) as live:
+        began_s = started_s(board)
+        items = live.read(5)
+        board.do("del i2c_chips[0x48]")
+        items += live.read(3)
+        board.do("i2c_chips[0x48] = machine.Ads1x15()")  # after a power cut, it holds 0
+        items += live.read(7) + live.stop()
+    (notice,) = notices_of(items)
+    assert "does not answer" in notice
+    assert live.health.faults == pytest.approx(3 * RATE_HZ, abs=2)
+    assert states_of(items) == ["learning", "good", "lead off", "learning", "good"]
+    assert 0 not in counts_of(items)
+    assert_as_the_reference(items, Settings(), live.stream)
+    assert_on_time(items, began_s, 10, lag=1)
+
+
+def test_a_device_that_is_missing_at_power_up_is_told_to_a_host_that_comes_later():
+    with StandInBoard(profile(front_end={"kind": "ads1115", "address": 0x49})) as board:
+        board.run(5)
+        with Live(board.connect()) as live:
+            items = live.read(3)
+    assert "does not answer" in notices_of(items)[0]
+    assert states_of(items) == ["lead off"]
+
+
+@pytest.mark.parametrize("port", ["rp2", "esp32"])
+def test_a_reading_that_raises_is_bridged_and_reported(port):
+    with board_on(port) as board, Live(board.connect(), Settings()) as live:
+        items = live.read(3)
+        board.do("read_errors.extend([ValueError('no such channel')] * 3)")
+        items += live.read(3)
+    assert notices_of(items) == ["ValueError: no such channel"]
+    assert (live.health.faults, live.health.lost_ticks) == (3, 0)
+    assert protocol.NO_SAMPLE not in counts_of(items)
+
+
+@pytest.mark.parametrize("port", ["rp2", "rp2-1.25"])
+@pytest.mark.parametrize("pin", [10, 15])
+def test_any_other_exception_in_the_callback_is_reported_and_sampling_goes_on(port, pin):
+    with board_on(port) as board, Live(board.connect(), Settings()) as live:
+        began_s = started_s(board)
+        items = live.read(3)
+        board.do(f"failing_pin = {pin}")
+        items += live.read(8)
+    assert notices_of(items) == ["RuntimeError: the pin failed"]
+    assert live.health.faults == 1
+    assert_on_time(items, began_s, 6)
+
+
+def test_a_timer_that_has_stopped_is_started_again():
+    with board_on("rp2") as board, Live(board.connect(), Settings()) as live:
+        began_s = started_s(board)
+        items = live.read(3)
+        board.do("timers.clear()")
+        items += live.read(8)
+    assert notices_of(items) == ["RuntimeError: the sample timer stopped, and was restarted"]
+    assert 0 < live.health.lost_ticks < 0.35 * RATE_HZ
+    assert_on_time(items, began_s, 6)
+
+
+def test_a_detector_that_raises_is_reported_and_replaced():
+    with board_on("rp2") as board:
+        board.run(2)
+        board.do("board.live.pipeline.detector.kernel = None")
+        board.take()
+        board.run(6)
+        said = board.take()
+    assert frames_of(said, protocol.FAULT)[0].body.startswith(b"TypeError")
+    assert len(frames_of(said, protocol.BEAT)) >= 5
+
+
+def test_every_counter_wraps_without_a_trace():
+    def session(before):
+        with board_on("rp2", before=before) as board, Live(board.connect(), Settings()) as live:
+            items = live.read(5)
+            board.do("mask_interrupts(30000)")
+            items += live.read(5) + live.stop()
+        return [item for item in items if not isinstance(item, Samples)], counts_of(items).tolist()
+
+    # Both clocks and the sample numbers wrap after 3 s, and the count of lost ticks in the stall.
+    near_the_end = (
+        "clock_start_us = 1000 * TICKS_PERIOD - 3000000\n"
+        "board.live.__init__(board.live._profile, board.live.rig)\n"
+        "board.live.conversations = board.application.conversations\n"
+        f"board.live.rig.first_position = {protocol.POSITION_MASK - 3 * RATE_HZ}\n"
+        f"board.live.rig.sampler.state[2] = {protocol.COUNTER_MASK - 2}"
+    )
+    assert session(near_the_end) == session("")
+
+
+@pytest.mark.parametrize("port", ["rp2", "esp32"])
+@pytest.mark.parametrize("moment", ["sleeping", "in the callback", "in a session"])
+def test_ctrl_c_gets_the_board_back_with_the_timer_stopped(port, moment):
+    with board_on(port) as board:
+        board.run(1)
+        if moment == "in a session":
+            Live(board.connect(), Settings()).__enter__()
+        if moment == "in the callback":
+            board.do("read_errors.append(KeyboardInterrupt())")
+        else:
+            board.write(b"\x03")
+        board.run(0.3)
+        assert board.ask("ended, len(timers)") == ["KeyboardInterrupt", 0]
+        levels = {pin: level for _, pin, level in board.ask("edges")}
+    assert levels
+    assert not any(levels.values())
+
+
+def test_the_watchdog_is_opt_in_and_fed_through_a_stalled_write():
+    with board_on("rp2") as board:
+        board.run(1)
+        assert board.ask("watchdog") is None
+    with StandInBoard(profile(watchdog_ms=2000, links=[{"raw": True}])) as board:
+        board.do("host_reads = False")
+        board.run(10)
+        assert board.ask("watchdog.timeout_ms") == 2000
+        assert 1000 <= board.ask("watchdog.longest_ms") < 1200
+
+
+@pytest.mark.parametrize(
+    ("port", "disarmed"),
+    [("rp2", "machine.mem32 == {0x4005B000: 1 << 30}"), ("esp32", "watchdog.timeout_ms > 3600000")],
+)
+def test_ctrl_c_disarms_the_watchdog(port, disarmed):
+    with StandInBoard(profile(watchdog_ms=2000, timer=-(port == "rp2")), port) as board:
+        board.run(1)
+        assert not board.ask(disarmed)
+        board.write(b"\x03")
+        board.run(0.3)
+        assert board.ask(disarmed)

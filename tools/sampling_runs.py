@@ -1,0 +1,83 @@
+"""The table of docs/sampling.md: a record played through the DAC of an emulated Pico.
+
+python tools/sampling_runs.py mitdb/100 --seconds 300 adc:250 ads1115:360 adc:250:uart
+"""
+
+from contextlib import closing
+from pathlib import Path
+
+import click
+import numpy as np
+
+from microqrs.boards import load_profile
+from microqrs.dac_replay import DacRun, replay_on
+from microqrs.link.connection import Connection
+from microqrs.records import open_record
+from microqrs.records.recording import Recording
+from microqrs.scoring.beats import match_beats
+from microqrs.settings import Settings
+from microqrs.targets.circuit import Circuit
+from microqrs.targets.emulated_pico import UartCable
+from microqrs.targets.emulator import Emulator
+
+_WARM_UP_S = 2.0
+_COUNTS_PER_MV = {"adc": 1365, "ads1115": 8800, "ads1015": 550}
+_COLUMNS = (
+    "Runtime | Front end | Link | Measured rate, Hz | Lost ticks | Beats | Mismatches | Missed "
+    "| False | Pulses missed, false | Pin after R, ms: median (5% to 95%)"
+)
+
+
+def _row(recording: Recording, image: Path | None, case: str) -> str:
+    front_end, rate, link = [*case.split(":"), "usb"][:3]
+    profile = {
+        **load_profile("pico").settings,
+        "front_end": {"kind": front_end},
+        "counts_per_mv": _COUNTS_PER_MV[front_end],
+        "links": [{"kind": link}],
+    }
+    with closing(Emulator(image, profile=profile)) as pico:
+        pico.await_sampling()
+        connection = Connection(UartCable(pico) if link == "uart" else pico)
+        identity = connection.greet()
+        run = replay_on(connection, identity, recording, Settings(), int(rate))
+    matching = run.matching(skip_s=_WARM_UP_S)
+    if matching is None:
+        raise click.UsageError(f"{recording.name} has no beat annotations")
+    health, score = run.capture.health, matching.score
+    cells = (identity.runtime, front_end, link, f"{health.rate_hz:.3f}", health.lost_ticks)
+    counts = (len(run.beats), len(run.mismatches), score.missed, score.false)
+    return " | ".join(map(str, (*cells, *counts, _trigger(pico.circuit, run))))
+
+
+def _trigger(circuit: Circuit, run: DacRun) -> str:
+    """Rising edges at the pin, against the moments at which the DAC put out the R peaks."""
+    annotations = run.recording.annotations
+    assert annotations
+    # Before the first tick the DAC is set twice: to test it, and to sample 0.
+    set_s = np.array(circuit.dac_times_s[2:])
+    played_s = np.arange(1, len(set_s) + 1) / run.signal.rate_hz
+    pulses_s = np.interp(circuit.trigger_times_s, set_s, played_s, left=-1, right=np.inf)
+    pulses_s = pulses_s[(pulses_s >= 0) & (pulses_s < run.recording.duration_s)]
+    matching = match_beats(annotations, pulses_s, skip_s=_WARM_UP_S)
+    delays_ms = 1000 * (pulses_s[matching.detected] - annotations.times_s[matching.annotated])
+    low, median, high = np.percentile(delays_ms, [5, 50, 95])
+    score = matching.score
+    return f"{score.missed}, {score.false} | {median:+.1f} ({low:+.1f} to {high:+.1f})"
+
+
+@click.command()
+@click.argument("record")
+@click.argument("cases", nargs=-1, required=True)
+@click.option("--seconds", type=float, default=300)
+@click.option("--image", type=click.Path(path_type=Path))
+def main(record: str, cases: tuple[str, ...], seconds: float, image: Path | None) -> None:
+    """Each case is FRONT_END:RATE, or FRONT_END:RATE:uart."""
+    recording = open_record(record, seconds=seconds)
+    click.echo(f"| {_COLUMNS} |\n" + "|---" * (_COLUMNS.count("|") + 1) + "|")
+    for case in cases:
+        click.echo(f"| {_row(recording, image, case)} |")
+
+
+if __name__ == "__main__":
+    main()
