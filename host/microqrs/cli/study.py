@@ -51,12 +51,14 @@ def _experiment(run: Callable[..., "Result"]) -> click.Command:
         with output.progress_bar(run.__name__) as progress:
             material = Material(names or "demo", channel, fs_hz, seconds, rate_hz, progress)
             result = run(material, **own)
-        if as_json:
-            output.print_json(result.as_dict())
-        else:
-            _print_tables(result)
-        if plot:
-            result.plot(plot)
+        try:
+            if as_json:
+                output.print_json(result.as_dict())
+            else:
+                _print_tables(result)
+        finally:  # `| head` closes the pipe, and the plot is still wanted
+            if plot:
+                result.plot(plot)
 
     return command
 

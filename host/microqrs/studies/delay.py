@@ -130,6 +130,7 @@ def _draw_curves(fill: Any, information: Any, curves: dict[str, list[tuple[Curve
             fill.plot(delays_ms, mean - mean.max(), label=name, **style)
     fill.set(xlabel="delay (ms)", ylabel="mean fill factor (log10), less its maximum")
     information.set(xlabel="delay (ms)", ylabel="mean mutual information (bits)")
+    fill.set_ylim(-1.5, 0.05)  # the shortest delays lie far below, and would flatten the crests
     fill.legend()
     fill.grid(alpha=0.3)
     information.grid(alpha=0.3)

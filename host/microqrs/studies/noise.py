@@ -72,5 +72,7 @@ def _draw(figure: Any, rows: list[Row], kinds: list[str], names: list[str]) -> N
             axes.plot(snrs_db, [row["f1"] for row in line], label=name, **style)
         axes.set(title=kind, xlabel="SNR (dB)", ylabel="F1 (%)", xticks=snrs_db)
         axes.invert_xaxis()
+        lowest = min(axes.get_ylim()[0], 99)
+        axes.set_ylim(lowest, 100 + (100 - lowest) / 25)
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
