@@ -8,6 +8,7 @@ Each buffer ends at an unmapped page, so a kernel that runs past one fails.
 
 import importlib
 import struct
+from collections import Counter
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -93,6 +94,7 @@ class Function(NamedTuple):
     address: int
     descriptor: int  # the function object that viper code is handed; 0 for assembly
     module: str
+    name: str
 
     def __call__(self, *arguments):
         return self.cpu.call(self, arguments)
@@ -100,7 +102,8 @@ class Function(NamedTuple):
 
 class Cpu:
     def __init__(self, architecture, count_instructions=False):
-        self.instructions = 0  # of the firmware's own code, without the runtime's helpers
+        # Instructions by function: the firmware's own code, without the runtime's helpers.
+        self.profile = Counter()
         self._built = build.build(architecture)
         self._is = _PROCESSORS[architecture]
         self._uc = unicorn.Uc(self._is.arch, self._is.mode)
@@ -118,6 +121,10 @@ class Cpu:
         helpers = [_TRAPS + 4 * index | self._is.thumb_bit for index in range(3, _RETURN)]
         self._table = self._place_words([*map(self._handle, (None, False, True)), *helpers])
 
+    @property
+    def instructions(self):
+        return self.profile.total()
+
     def load(self, path):
         """The machine code of a firmware file's functions, by name. Assembly too."""
         compiled = read_mpy(self._built / "uqrs" / path.relative_to(SOURCE).with_suffix(".mpy"))
@@ -134,6 +141,7 @@ class Cpu:
                 self._place(native.code + bytes(-len(native.code) % 4 + 4)),
                 0 if native.is_assembly else descriptor,
                 module_name(path),
+                f"{path.stem}.{node.name}",
             )
             for node, native in zip(native_definitions(path), compiled.functions, strict=True)
             if not is_method(node)
@@ -194,7 +202,7 @@ class Cpu:
                 if half >= 0xE800 if self._is.thumb_bit else half & 3 == 3:
                     next(halves)
             self._block_lengths[address, size] = count
-        self.instructions += self._block_lengths[address, size]
+        self.profile[self._callers[-1].name] += self._block_lengths[address, size]
 
     # The runtime's helpers.
 

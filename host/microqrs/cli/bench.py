@@ -1,15 +1,17 @@
 """`microqrs bench`."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from microqrs.cli import options, output
-from uqrs.detectors import NAMES
+from uqrs.detectors import DEFAULT, NAMES
 
 if TYPE_CHECKING:
     from microqrs.bench import Measurement
+    from microqrs.link.connection import Identity
+    from microqrs.settings import Settings
     from microqrs.targets import Target
 
 
@@ -22,6 +24,9 @@ if TYPE_CHECKING:
 @options.set_option
 @options.record_options
 @click.option("--pipeline", is_flag=True, help="Time the status and the measurements too.")
+@click.option(
+    "--load", is_flag=True, help="Measure the whole firmware as it samples its own input instead."
+)
 @options.json_option
 def bench(
     record: str,
@@ -33,6 +38,7 @@ def bench(
     seconds: float | None,
     rate_hz: int | None,
     pipeline: bool,
+    load: bool,
     as_json: bool,
 ) -> None:
     """Measure what the detectors cost on a target.
@@ -45,9 +51,11 @@ def bench(
     from microqrs.runs import prepare
     from microqrs.settings import Settings
 
-    choices = [
-        Settings(name, options.parse_assignments(assignments)) for name in detectors or NAMES
-    ]
+    names = detectors or ([DEFAULT] if load else NAMES)
+    choices = [Settings(name, options.parse_assignments(assignments)) for name in names]
+    if load:
+        _bench_load(target, choices, rate_hz, round(seconds or 10), as_json)
+        return
     recording = open_record(record, channel, fs_hz, seconds or 60)
     signals = [prepare(recording, settings, rate_hz or 250) for settings in choices]
     with target.connect() as (connection, identity):
@@ -62,10 +70,50 @@ def bench(
             dataclasses.asdict(each) | {"mean_cycles": each.cycles(each.mean_us)}
             for each in measurements
         ]
-        output.print_json({"target": target.name, **dataclasses.asdict(identity), "results": rows})
+        _print_json(target, identity, rows)
     else:
-        click.echo(f"{target.name}: {identity.board}, {identity.runtime}, {identity.emitter}")
+        _print_target(target, identity)
         _print_table(measurements)
+
+
+def _bench_load(
+    target: "Target", choices: "list[Settings]", rate_hz: int | None, seconds: int, as_json: bool
+) -> None:
+    from microqrs.load import measure_load
+
+    with target.connect() as (connection, identity):
+        results = (measure_load(connection, settings, rate_hz, seconds) for settings in choices)
+        loads = output.gather("bench", results, len(choices))
+    if as_json:
+        _print_json(target, identity, [dataclasses.asdict(each) for each in loads])
+        return
+    _print_target(target, identity)
+    header = ["detector", "Hz", "busy %", "interrupt µs", "longest µs", "jitter µs"]
+    output.print_table(
+        [*header, "allocated B", "heap B", "lost ticks"],
+        (
+            [
+                each.stream.detector,
+                each.stream.rate_hz,
+                100 * (each.emulated_busy_share or each.busy_share),
+                each.interrupt_us,
+                each.longest_interrupt_us,
+                each.jitter_us,
+                each.allocated_bytes,
+                each.heap_bytes,
+                each.lost_ticks,
+            ]
+            for each in loads
+        ),
+    )
+
+
+def _print_json(target: "Target", identity: "Identity", results: list[dict[str, Any]]) -> None:
+    output.print_json({"target": target.name, **dataclasses.asdict(identity), "results": results})
+
+
+def _print_target(target: "Target", identity: "Identity") -> None:
+    click.echo(f"{target.name}: {identity.board}, {identity.runtime}, {identity.emitter}")
 
 
 def _print_table(measurements: "list[Measurement]") -> None:
