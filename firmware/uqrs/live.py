@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from uqrs.sources.player import Player
     from uqrs.sources.rig import Rig
 
-BLOCK_MS = const(100)
+BLOCK_MS = const(125)
 _BLOCK_SAMPLES = const(56)  # a block at the highest rate, with room to spare
 _HEALTH_EVERY_MS = const(1000)
 

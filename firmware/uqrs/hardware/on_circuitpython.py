@@ -68,16 +68,16 @@ class _SharedBus:
 class _AdafruitConverter(Converter):
     """Through adafruit_ads1x15, but not its `read`, which waits with no timeout and allocates."""
 
-    def __init__(self, bus: "Any", section: "dict[str, Any]") -> None:
-        super().__init__(bus, section)
+    def __init__(self, open_bus: "Callable[[], _SharedBus]", section: "dict[str, Any]") -> None:
+        super().__init__(open_bus, section)
         name = section["kind"]
         module = __import__("adafruit_ads1x15." + name, None, None, (name.upper(),))
         self._driver_class = getattr(module, name.upper())
         self._driver: Any = None
 
     def exchange(self) -> int:
-        if self._driver is None:  # made here, so that a chip that is missing is only a fault
-            self._driver = self._driver_class(self.i2c, address=self.address)
+        if self._driver is None:  # made here, so that a missing chip or pull-up is only a fault
+            self._driver = self._driver_class(self.i2c().bus, address=self.address)
         code = self._driver.get_last_result(True)
         with self._driver.i2c_device as device:
             device.write(self.start_command)
@@ -124,7 +124,7 @@ class Hardware:
         return lambda: converter.value
 
     def ads1x15(self, section: "dict[str, Any]") -> Converter:
-        return _AdafruitConverter(self.i2c().bus, section)
+        return _AdafruitConverter(self.i2c, section)
 
     def i2c(self) -> _SharedBus:
         import busio

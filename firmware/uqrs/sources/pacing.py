@@ -1,7 +1,7 @@
 """What calls the sampler's tick on time: a hardware timer, or a loop that watches the clock."""
 
 from uqrs.clock import TICKS_MASK, polling, since, ticks_ms, ticks_us
-from uqrs.sources.sampler import HEAD
+from uqrs.sources.sampler import DUE_US
 from uqrs.viper import const
 
 TYPE_CHECKING = False
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from uqrs.sources.sampler import Sampler
 
-_STALLED_MS = const(30)
+_STALLED_US = const(50_000)
 _LONGEST_STEP_MS = const(200_000)  # so that it stays a small integer in microseconds
 
 
@@ -25,7 +25,6 @@ class TimerPacer:
         self._tick = sampler.callback(ticks_us)
         self._sampler = sampler
         self._rate_hz = rate_hz
-        self._head = -1
         self._arm()
         sampler.expect_tick(ticks_us())
 
@@ -34,17 +33,16 @@ class TimerPacer:
 
     def poll(self) -> None:
         """Called when no sample has come: an exception stops a hard timer, and tells no one."""
-        head = self._sampler.state[HEAD]
-        if head != self._head:
-            self._head = head
-            self._moved_ms = ticks_ms()
-        elif since(self._moved_ms, ticks_ms()) > _STALLED_MS:
+        now_us = ticks_us()
+        overdue_us = since(self._sampler.state[DUE_US], now_us)
+        armed_for_us = since(self._armed_us, now_us)
+        if _STALLED_US < overdue_us < TICKS_MASK // 2 and armed_for_us > _STALLED_US:
             self._sampler.count_fault(RuntimeError("the sample timer stopped, and was restarted"))
-            self._moved_ms = ticks_ms()
             self.stop()
             self._arm()
 
     def _arm(self) -> None:
+        self._armed_us = ticks_us()
         timer = self._timer
         tick = self._tick
         try:

@@ -192,6 +192,8 @@ class Circuit:
         profile = self._profile
         front_end, dac = profile["front_end"], profile.get("dac", {})
         self.i2c = I2cBus(pico, profile["i2c"]["id"], profile["i2c"]["hz"])
+        for line in ("sda", "scl"):
+            self.set_pin(profile["i2c"][line], True)  # the pull-ups, which CircuitPython checks
         if front_end["kind"].startswith("ads"):
             inputs = {front_end["channel"]: self.input_volts}
             self.i2c.chips[front_end["address"]] = Ads1x15(pico, front_end["kind"], inputs)
