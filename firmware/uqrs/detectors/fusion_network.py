@@ -1,11 +1,14 @@
 """The arithmetic of `fusion`: logarithms, features as bytes, and the quantised networks.
 
-A network is a table of bytes. For each group of eight units it holds their biases, as 16 bits
-with 0x8000 added, then a row of eight weights for each input, with 128 added. The output unit
+A network is a table of bytes. For each group of four units it holds their biases, as 16 bits
+with 0x8000 added, then a row of four wfours for each input, with 128 added. The output unit
 is a group of one.
 """
 
 from uqrs.viper import const, micropython, ptr8, ptr32
+
+_TABLE_AT = const(23)  # where the next group starts in its table
+_UNIT = const(24)  # the slot for the next activation
 
 _WEIGHT_SHIFT = const(6)
 _HIGHEST_ACTIVATION = const(1023)
@@ -46,56 +49,54 @@ def saturate(state: ptr32, first: int, stop: int) -> int:
 
 
 @micropython.viper
-def run_group(state: ptr32, table: ptr8, at: int, source: int, stop: int, target: int) -> int:
-    """Work out the eight units at table[at] from state[source:stop]. Returns where they end."""
-    biases = at
-    at += 15  # the byte before the first row
-    inputs = sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = sum6 = sum7 = 0
-    while source < stop:
-        value = state[source]
+def run_group(state: ptr32, table: ptr8, first: int, stop: int) -> int:
+    """Work out the next four units from state[first:stop]."""
+    biases = state[_TABLE_AT]
+    row = biases + 8
+    inputs = sum0 = sum1 = sum2 = sum3 = 0
+    slot = first
+    while slot < stop:
+        value = state[slot]
         if value:
             inputs += value
-            sum0 += table[at + 1] * value
-            sum1 += table[at + 2] * value
-            sum2 += table[at + 3] * value
-            sum3 += table[at + 4] * value
-            sum4 += table[at + 5] * value
-            sum5 += table[at + 6] * value
-            sum6 += table[at + 7] * value
-            sum7 += table[at + 8] * value
-        at += 8
-        source += 1
-    state[target] = sum0
-    state[target + 1] = sum1
-    state[target + 2] = sum2
-    state[target + 3] = sum3
-    state[target + 4] = sum4
-    state[target + 5] = sum5
-    state[target + 6] = sum6
-    state[target + 7] = sum7
-    stop = target + 8
-    while target < stop:
-        value = (state[target] - (inputs << 7)) >> _WEIGHT_SHIFT
+            sum0 += table[row] * value
+            sum1 += table[row + 1] * value
+            sum2 += table[row + 2] * value
+            sum3 += table[row + 3] * value
+        row += 4
+        slot += 1
+    state[_TABLE_AT] = row
+    slot = state[_UNIT]
+    state[slot] = sum0
+    state[slot + 1] = sum1
+    state[slot + 2] = sum2
+    state[slot + 3] = sum3
+    state[_UNIT] += 4
+    while slot < state[_UNIT]:
+        value = (state[slot] - (inputs << 7)) >> _WEIGHT_SHIFT
         value += table[biases] + (table[biases + 1] << 8) - 0x8000
         if value < 0:
             value = 0
         elif value > _HIGHEST_ACTIVATION:
             value = _HIGHEST_ACTIVATION
-        state[target] = value
+        state[slot] = value
         biases += 2
-        target += 1
-    return at + 1
+        slot += 1
+    return 0
 
 
 @micropython.viper
-def run_output(state: ptr32, table: ptr8, at: int, source: int, stop: int) -> int:
-    """The verdict of the output unit at table[at]: log odds in sixteenths, -127 to 127."""
-    total = 0
-    slot = source
+def run_output(state: ptr32, table: ptr8, first: int, stop: int) -> int:
+    """The verdict from state[first:stop]: log odds in sixteenths, from -127 to 127."""
+    at = state[_TABLE_AT]
+    total = (table[at] + (table[at + 1] << 8) - 0x8000) * (1 << _WEIGHT_SHIFT)
+    at += 2
+    slot = first
     while slot < stop:
-        total += (table[at + 2 + slot - source] - 128) * state[slot]
+        total += (table[at] - 128) * state[slot]
+        at += 1
         slot += 1
-    verdict = ((total >> _WEIGHT_SHIFT) + table[at + 0] + (table[at + 1] << 8) - 0x8000) >> 1
+    verdict = total >> (_WEIGHT_SHIFT + 1)
     if verdict < -127:
         return -127
     if verdict > 127:

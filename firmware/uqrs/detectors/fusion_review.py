@@ -1,6 +1,7 @@
 """The second look of `fusion`: a doubtful candidate waits until what follows it is known."""
 
 from uqrs.detectors.fusion_network import log2, saturate
+from uqrs.detectors.fusion_rhythm import familiarity
 from uqrs.viper import const, micropython, ptr32
 
 _AGE = const(0)
@@ -8,22 +9,24 @@ _FRACTION = const(1)
 _CONFIDENCE = const(2)
 _RATE = const(3)
 _DELAY = const(8)
-_DUE_PHASE = const(23)
 _STEP = const(25)
 _SIZE = const(27)
+_DUE_PHASE = const(36)
+_FLAT = const(38)
 _BEATS = const(40)
 _MEAN_SIZE = const(45)
-_MEAN_INTERVAL = const(48)
-_IRREGULARITY = const(49)
-_CLARITY = const(52)
+_CLARITY = const(47)
+_RECENT = const(59)
+_STEADY = const(60)
+_IRREGULARITY = const(61)
 
 _QUEUED = const(64)  # the slots of the queue in use
 _REPORTED_AGE = const(65)  # of the last beat reported, in ticks
 _REPORTED_VERDICT = const(66)
 _REPORTED_INTERVAL = const(67)
-_FEATURES = const(72)
-_REVIEW_FEATURES = const(28)
-_QUEUE = const(288)  # the oldest candidate comes first
+_FEATURES = const(68)
+_DOUBT_END = const(101)
+_QUEUE = const(280)  # the oldest candidate comes first
 
 # A row of the queue.
 _ROW_AGE = const(0)  # ticks before the latest candidate
@@ -31,7 +34,8 @@ _ROW_VERDICT = const(1)  # with 128 added
 _ROW_PEAK = const(2)  # in 256ths of a tick, with _PEAK_BIAS added
 _ROW_SIZE = const(3)
 _ROW_MISMATCH = const(4)
-_ROW = const(5)
+_ROW_BAR = const(5)  # the verdict, with 128 added, that needs no review
+_ROW = const(6)
 _QUEUE_SLOTS = const(8 * _ROW)
 
 _PEAK_BIAS = const(4096)
@@ -40,7 +44,8 @@ _HALF_SECOND = const(192)
 _LONG_AGO = const(1023)
 _REFRACTORY = const(25)
 _RIVAL_TICKS = const(40)
-_SURE = const(52)
+_BEYOND_DOUBT = const(68)
+_CLEAR = const(16 * 64)
 
 # What triage() makes of the oldest candidate.
 _WAIT = const(0)
@@ -50,9 +55,8 @@ _REVIEW = const(3)
 
 
 @micropython.viper
-def clear_queue(state: ptr32) -> int:
+def start_queue(state: ptr32) -> int:
     state[_REPORTED_AGE] = 2 * _LONG_AGO
-    state[_REPORTED_VERDICT] = 0
     return 0
 
 
@@ -88,6 +92,11 @@ def enqueue(memory: object, verdict: int, peak: int, mismatch: int) -> int:
     state[row + _ROW_PEAK] = peak + _PEAK_BIAS
     state[row + _ROW_SIZE] = state[_SIZE]
     state[row + _ROW_MISMATCH] = mismatch
+    # The clearer the signal, the less a review adds.
+    bar = 40 - ((state[_CLARITY] - _CLEAR) >> 3)
+    state[row + _ROW_BAR] = 128 + (
+        28 if bar < 28 else bar if bar < _BEYOND_DOUBT else _BEYOND_DOUBT
+    )
     state[_QUEUED] += _ROW
     return 0
 
@@ -98,18 +107,19 @@ def triage(state: ptr32) -> int:
     age = state[_QUEUE + _ROW_AGE]
     if age >= _LONG_AGO or state[_REPORTED_AGE] - age < _REFRACTORY:
         return _DROP
-    if state[_QUEUE + _ROW_VERDICT] >= 128 + _SURE:
+    if state[_QUEUE + _ROW_VERDICT] >= state[_QUEUE + _ROW_BAR]:
         return _ACCEPT
-    if state[_QUEUED] >= _QUEUE_SLOTS - _ROW:
+    # Once the signal has gone flat, as it does at its end, there is nothing to wait for.
+    if state[_FLAT] or state[_QUEUED] >= _QUEUE_SLOTS - _ROW:
         return _REVIEW
     row = _ROW
     while row < state[_QUEUED]:
-        if state[_QUEUE + _ROW_VERDICT + row] >= 128 + _SURE:
+        if state[_QUEUE + _ROW_VERDICT + row] >= state[_QUEUE + _ROW_BAR + row]:
             return _REVIEW
         row += _ROW
     if age < 48:
         return _WAIT
-    if age > 150 or state[_BEATS] < 3 or int(log2(age)) > (state[_MEAN_INTERVAL] >> 4) + 6:
+    if age > 150 or state[_BEATS] < 3 or int(log2(age)) > (state[_STEADY] >> 4) + 6:
         return _REVIEW
     return _WAIT
 
@@ -136,22 +146,25 @@ def _strongest(state: ptr32, nearest: int, furthest: int, besides: int) -> int:
 
 
 @micropython.viper
-def _describe_follower(state: ptr32, row: int, since: int, mean_interval: int, out: int) -> int:
+def _describe_follower(memory: object, row: int, since: int, out: int) -> int:
+    state = ptr32(memory)
     if row == 0:
-        stop = out + 6
+        stop = out + 7
         while out < stop:
             state[out] = 0
             out += 1
         return 0
+    steady = state[_STEADY] >> 4
     until = state[_QUEUE + _ROW_AGE] - state[row + _ROW_AGE]
     interval = int(log2(until))
-    overdue = int(log2(since + until)) - mean_interval
+    skipping = int(log2(since + until))
     state[out] = ((state[row + _ROW_VERDICT] - 128) >> 1) + 40
-    state[out + 1] = state[row + _ROW_SIZE] - state[_QUEUE + _ROW_SIZE]
+    state[out + 1] = (state[_QUEUE + _ROW_MISMATCH] - state[row + _ROW_MISMATCH]) >> 2
     state[out + 2] = interval - _HALF_SECOND
-    state[out + 3] = 2 * (interval - mean_interval)
-    state[out + 4] = 2 * overdue - 32
-    state[out + 5] = 4 * (overdue if overdue > 0 else 0 - overdue) - 64
+    state[out + 3] = 2 * (interval - steady)
+    state[out + 4] = int(familiarity(memory, interval))
+    state[out + 5] = 2 * (skipping - steady) - 32
+    state[out + 6] = int(familiarity(memory, skipping))
     return 0
 
 
@@ -161,24 +174,26 @@ def describe_doubt(memory: object) -> int:
     state = ptr32(memory)
     since = int(_since_report(memory))
     interval = int(log2(since))
-    mean_interval = state[_MEAN_INTERVAL] >> 4 if state[_BEATS] > 1 else _HALF_SECOND + 16
+    steady = state[_STEADY] >> 4
     state[_FEATURES] = state[_QUEUE + _ROW_VERDICT] - 128
     state[_FEATURES + 1] = state[_QUEUE + _ROW_SIZE] - (state[_MEAN_SIZE] >> 4)
     state[_FEATURES + 2] = (state[_QUEUE + _ROW_MISMATCH] >> 2) - 32
     state[_FEATURES + 3] = interval - _HALF_SECOND
-    state[_FEATURES + 4] = 2 * (interval - mean_interval)
-    state[_FEATURES + 5] = (state[_REPORTED_VERDICT] >> 1) - 24
-    state[_FEATURES + 6] = 2 * (state[_REPORTED_INTERVAL] - mean_interval)
-    state[_FEATURES + 7] = (state[_IRREGULARITY] >> 2) - 32
-    state[_FEATURES + 8] = (state[_CLARITY] >> 4) - 64
-    state[_FEATURES + 9] = 8 * (8 - state[_BEATS])
+    state[_FEATURES + 4] = 2 * (interval - steady)
+    state[_FEATURES + 5] = int(familiarity(memory, interval))
+    state[_FEATURES + 6] = (state[_REPORTED_VERDICT] >> 1) - 24
+    state[_FEATURES + 7] = 2 * (state[_REPORTED_INTERVAL] - steady)
+    state[_FEATURES + 8] = (state[_STEADY] - state[_RECENT]) >> 3
+    state[_FEATURES + 9] = (state[_IRREGULARITY] >> 2) - 32
+    state[_FEATURES + 10] = (state[_CLARITY] - _CLEAR) >> 3
+    state[_FEATURES + 11] = int(log2(state[_QUEUE + _ROW_AGE] + 8)) - steady
     rival = _strongest(memory, 0, _RIVAL_TICKS, 0)
     successor = _strongest(memory, _RIVAL_TICKS, _LONG_AGO, 0)
     runner_up = _strongest(memory, _RIVAL_TICKS, _LONG_AGO, successor)
-    _describe_follower(memory, rival, since, mean_interval, _FEATURES + 10)
-    _describe_follower(memory, successor, since, mean_interval, _FEATURES + 16)
-    _describe_follower(memory, runner_up, since, mean_interval, _FEATURES + 22)
-    saturate(memory, _FEATURES, _FEATURES + _REVIEW_FEATURES)
+    _describe_follower(memory, rival, since, _FEATURES + 12)
+    _describe_follower(memory, successor, since, _FEATURES + 19)
+    _describe_follower(memory, runner_up, since, _FEATURES + 26)
+    saturate(memory, _FEATURES, _DOUBT_END)
     return 0
 
 
@@ -194,11 +209,11 @@ def report(memory: object, verdict: int) -> int:
     # From the tick at which this work began: in 256ths of a tick, then of a sample.
     place = state[_QUEUE + _ROW_PEAK] - _PEAK_BIAS - ((age + _LOOK_AHEAD) << 8)
     place = ((place * state[_RATE]) >> 7) - 2 * state[_DUE_PHASE] - state[_DELAY] + 128
-    state[_AGE] = state[_STEP] - (place >> 8)
+    state[_AGE] = state[_STEP] + 1 - (place >> 8)
     state[_FRACTION] = (place & 255) - 128
 
-    margin = state[_QUEUE + _ROW_VERDICT] - 128 - _SURE
-    confidence = 50 + (margin >> 1) + (margin >> 2)
+    margin = state[_QUEUE + _ROW_VERDICT] - state[_QUEUE + _ROW_BAR]
+    confidence = 50 + ((3 * margin) >> 2)
     if confidence > 100:
         confidence = 100
     state[_CONFIDENCE] = confidence if confidence > 0 else 0

@@ -9,8 +9,9 @@ _SIGN = const(29)
 _USUAL = const(30)
 _OTHER = const(31)
 _NEAREST = const(32)
-_FEATURES = const(72)
-_TEMPLATES = const(192)
+_SIDE = const(54)  # above 4 if the last few R peaks pointed up
+_FEATURES = const(68)
+_TEMPLATES = const(184)
 _TICKS = const(328)
 
 # A template is an outline, in sixteenths, followed by these.
@@ -67,7 +68,8 @@ TAPS = bytes(
 
 
 @micropython.viper
-def clear_templates(state: ptr32) -> int:
+def start_shapes(state: ptr32) -> int:
+    state[_SIDE] = 4
     index = 0
     while index < _TEMPLATES_END - _TEMPLATES:
         if index & (_TEMPLATE - 1) < _OUTLINE:
@@ -108,25 +110,35 @@ def _summit(state: ptr32, centre: int, reach: int) -> int:
 
 
 @micropython.viper
-def locate_peak(memory: object) -> int:
-    """The R peak, in 256ths of a tick from the candidate: the largest wave near it."""
+def locate_peak(memory: object, verdict: int) -> int:
+    """The R peak, in 256ths of a tick from the candidate: the largest wave near it.
+
+    A wave that points as those of the last few beats did counts for more, or the marks would hop
+    between R and S.
+    """
     state = ptr32(memory)
     at = state[_CENTRE] - _PEAK_BEFORE
     last = state[_CENTRE] + _PEAK_AFTER
     peak = at
-    tallest = 0
+    tallest = side = 0
+    habit = state[_SIDE] - 4
     while at <= last:
         height = (
             (state[_TICKS + (at & _TICK_MASK)] << 1)
             - state[_TICKS + ((at - _PEAK_REACH) & _TICK_MASK)]
             - state[_TICKS + ((at + _PEAK_REACH) & _TICK_MASK)]
         )
-        if height < 0:
-            height = 0 - height
+        sign = 1 if height > 0 else -1
+        height *= sign
+        if sign * habit > 0:
+            height += height >> 2
         if height > tallest:
             tallest = height
             peak = at
+            side = sign
         at += 1
+    if verdict > 0 and habit * side < 4:
+        state[_SIDE] += side
     return (peak - state[_CENTRE]) * 256 + int(_summit(memory, peak, _PEAK_REACH))
 
 
@@ -163,7 +175,8 @@ def trace_outline(memory: object) -> int:
                 rise = 1023
             elif rise < -1023:
                 rise = -1023
-            rise = (rise * scale) >> 10
+            # The taps around the core lie further apart, so their rises count by half.
+            rise = (rise * scale) >> (10 if index > _CORE_START and index <= _CORE_STOP else 11)
             if rise > 127:
                 rise = 127
             elif rise < -127:
@@ -225,28 +238,27 @@ def compare(memory: object) -> int:
 
 
 @micropython.viper
-def absorb(memory: object, sure: bool) -> int:
+def absorb(memory: object, trust: int) -> int:
     """Blend a beat into the template of its kind. A sure beat of a new kind ousts the rarest."""
     state = ptr32(memory)
     chosen = state[_USUAL]
     if state[state[_OTHER] + _ITS_CORE] + 20 < state[chosen + _ITS_CORE]:
         chosen = state[_OTHER]
-    slowness = 4
-    if sure:
-        slowness = 2 if state[chosen + _ITS_SHARE] < 256 else 3
+    slowness = (4 if state[chosen + _ITS_SHARE] < 256 else 5) - trust
     if state[chosen + _ITS_CORE] > _SAME_KIND or state[chosen + _ITS_SIGN] != state[_SIGN]:
-        if not sure:
+        if trust == 0:
             return 0
         chosen = int(_lesser_besides_usual(memory, _ITS_SHARE))
         state[chosen + _ITS_SHARE] = 0
         slowness = 0
     slot = _TEMPLATES + _ITS_SHARE
     while slot < _TEMPLATES_END:
-        state[slot] -= state[slot] >> 4
+        state[slot] -= state[slot] >> (6 - trust)
         slot += _TEMPLATE
-    state[chosen + _ITS_SHARE] += 64
+    state[chosen + _ITS_SHARE] += 16 << trust
     state[chosen + _ITS_SIGN] = state[_SIGN]
-    state[chosen + _ITS_SIZE] += (state[_SIZE] - state[chosen + _ITS_SIZE]) >> (slowness >> 1)
+    shift = slowness >> 1
+    state[chosen + _ITS_SIZE] += (state[_SIZE] - state[chosen + _ITS_SIZE] + shift) >> shift
     index = 0
     while index < _OUTLINE:
         held = state[chosen + index]

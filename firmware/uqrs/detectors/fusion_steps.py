@@ -1,94 +1,109 @@
 """The work that `fusion` does on a candidate, in steps short enough to sample between.
 
-One step is taken at each sample. Candidates are at least 20 samples apart, and the work on one
-always ends by then.
+One step belongs to each sample. The steps for one candidate end before the next falls due, and
+reviews that do not fit wait for that one.
 """
 
 from uqrs.detectors.fusion_context import (
-    clear_context,
     describe,
+    is_obvious,
     note_beat,
     note_candidate,
     note_verdict,
-    pass_if_obvious,
     screen,
+    start_context,
 )
 from uqrs.detectors.fusion_network import log2, run_group, run_output
 from uqrs.detectors.fusion_review import (
     age_queue,
-    clear_queue,
     dequeue,
     describe_doubt,
     enqueue,
     report,
+    start_queue,
     triage,
 )
-from uqrs.detectors.fusion_shape import absorb, clear_templates, compare, locate_peak, trace_outline
+from uqrs.detectors.fusion_rhythm import start_rhythm
+from uqrs.detectors.fusion_shape import absorb, compare, locate_peak, start_shapes, trace_outline
 from uqrs.detectors.fusion_weights import JUDGE, REVIEWER
 from uqrs.viper import const, micropython, ptr32
 
+try:
+    from uqrs.detectors.fusion_thumb import run_group
+except (ImportError, SyntaxError):  # not a Thumb chip
+    pass
+
 _FLOOR = const(7)
+_MOST_STEPS = const(9)
+_HEAD = const(11)
+_PHASE = const(14)
 _CLOCK = const(15)
-_WAITING = const(21)
-_FOLLOWING = const(22)
-_STAGE = const(24)
+_SCORE = const(16)
+_BEST = const(17)
+_WAITING = const(20)
+
+_STAGE = const(22)
+_TABLE_AT = const(23)
+_UNIT = const(24)
 _STEP = const(25)  # samples since the candidate fell due
-_CENTRE = const(26)  # its tick
+_CENTRE = const(26)  # the clock at its peak
 _SIZE = const(27)
-_NEXT_SIZE = const(28)
+_NEXT_SIZE = const(28)  # of the largest peak in the 160 ms after it
 _NEAREST = const(32)
-_GAP = const(33)
-_UPTIME = const(35)  # the candidate's tick, plus 5, until it no longer matters
-_TABLE_AT = const(36)
-_UNIT = const(37)  # the slot of the next activation to work out
+_GAP = const(33)  # ticks from the previous candidate
+_UPTIME = const(35)  # the sum of the gaps, until it no longer matters
+_DUE_PHASE = const(36)
+_DUE_HEAD = const(37)
+_FLAT = const(38)  # whether the signal has stopped moving
+
 _QUEUED = const(64)
-_FEATURES = const(72)
+_FEATURES = const(68)
+_DOUBT_END = const(101)
+_FEATURES_END = const(127)
 _FIRST_LAYER = const(128)
-_SECOND_LAYER = const(176)
-_LAYERS_END = const(192)
-_QUEUE = const(288)
+_REVIEW_LAYER_END = const(140)
+_SECOND_LAYER = const(168)
+_LAYERS_END = const(184)
+_QUEUE = const(280)
 _ITS_CORE = const(27)
 _ROW_VERDICT = const(1)
 
-_REVIEW_FEATURES = const(28)
 _CLOCK_MASK = const(0xFFFFFFF)
+_SCORE_REACH = const(4)
 _LOOK_AHEAD = const(25)
 _LONG_AGO = const(1023)
-_LAST_STEP = const(19)
 _OCTAVE = const(32)
+_STEPS_TO_REVIEW = const(3)
 
 # Verdicts.
 _DISMISSED = const(-127)
 _HOPELESS = const(-56)
-_SURE = const(52)
 _OBVIOUS = const(112)
 
 # Stages.
 _IDLE = const(0)
-_COMPARING = const(1)
-_PASSING = const(2)
-_DESCRIBING = const(3)
-_JUDGING = const(4)
-_SORTING = const(5)
-_REVIEWING = const(6)
+_ADMITTING = const(1)
+_COMPARING = const(2)
+_PASSING = const(3)
+_DESCRIBING = const(4)
+_JUDGING = const(5)
+_SORTING = const(6)
+_REVIEWING = const(7)
 
 # From triage().
 _WAIT = const(0)
 _ACCEPT = const(2)
 _REVIEW = const(3)
 
-# To the caller of take_step().
-_MORE = const(1)
-_BEAT = const(2)
-
 
 @micropython.viper
-def begin(memory: object) -> int:
+def start_steps(memory: object) -> int:
     state = ptr32(memory)
-    state[_CENTRE] = _CLOCK_MASK - 3  # where the front end takes its first score, less one
-    clear_context(memory)
-    clear_templates(memory)
-    clear_queue(memory)
+    state[_CENTRE] = (0 - _SCORE_REACH) & _CLOCK_MASK
+    start_context(memory)
+    start_rhythm(memory)
+    start_shapes(memory)
+    start_queue(memory)
     return 0
 
 
@@ -104,10 +119,14 @@ def _admit(memory: object) -> int:
     state[_GAP] = gap
     if state[_UPTIME] < _LONG_AGO:
         state[_UPTIME] += gap
+    state[_STEP] = 0
+    state[_DUE_PHASE] = state[_PHASE]
+    state[_DUE_HEAD] = state[_HEAD]
+    state[_FLAT] = 0 if state[_BEST] | state[_SCORE] else 1
     least = state[_FLOOR] - _OCTAVE
     size = int(log2(state[_WAITING]))
     state[_SIZE] = size if size > least else least
-    size = int(log2(state[_FOLLOWING]))
+    size = int(log2(state[_BEST]))
     state[_NEXT_SIZE] = size if size > least else least
     age_queue(memory, gap)
     if int(screen(memory)):
@@ -118,94 +137,88 @@ def _admit(memory: object) -> int:
 
 
 @micropython.viper
-def _conclude(memory: object, verdict: int) -> int:
-    """Learn from the candidate, and queue it if it may be a beat."""
+def _conclude(memory: object, verdict: int, consulted: bool) -> int:
+    """Learn from the candidate, and queue it if it may be a beat. Returns the next stage."""
     state = ptr32(memory)
     mismatch = state[state[_NEAREST] + _ITS_CORE]
+    note_verdict(memory, verdict, consulted)
     note_candidate(memory, verdict)
     if verdict > 0:
-        if int(note_beat(memory, verdict, mismatch)):
-            absorb(memory, verdict >= _SURE)
+        trust = int(note_beat(memory, verdict, mismatch))
+        if trust >= 0:
+            absorb(memory, trust)
     if verdict > _HOPELESS:
-        peak = int(locate_peak(memory))
+        peak = int(locate_peak(memory, verdict))
         # Before the third tick, a peak would lie before the first sample.
-        if ((state[_UPTIME] - 5) << 8) + peak >= 3 << 8:
+        if (state[_UPTIME] - 1 - _SCORE_REACH) * 256 + peak >= 3 * 256:
             enqueue(memory, verdict, peak, mismatch)
     return _SORTING
 
 
 @micropython.viper
-def _judge(memory: object) -> int:
-    """One group of the first network's units, or at last its output. Returns the next stage."""
+def _settle_oldest(memory: object) -> bool:
+    """A step towards a decision on the oldest candidate. Returns whether it reported a beat."""
     state = ptr32(memory)
-    unit = state[_UNIT]
-    at = state[_TABLE_AT]
-    if unit == _LAYERS_END:
-        verdict = int(run_output(memory, JUDGE, at, _SECOND_LAYER, _LAYERS_END))
-        note_verdict(memory, verdict)
-        return int(_conclude(memory, verdict))
-    if unit < _SECOND_LAYER:
-        state[_TABLE_AT] = int(run_group(memory, JUDGE, at, _FEATURES, _FIRST_LAYER, unit))
-    else:
-        state[_TABLE_AT] = int(run_group(memory, JUDGE, at, _FIRST_LAYER, _SECOND_LAYER, unit))
-    state[_UNIT] = unit + 8
-    return _JUDGING
-
-
-@micropython.viper
-def _sort(memory: object) -> int:
-    """Deal with the oldest candidate in the queue. Returns _BEAT if it is one."""
-    state = ptr32(memory)
-    stop = _FEATURES + _REVIEW_FEATURES
-    verdict = 0
     if state[_STAGE] == _REVIEWING:
-        at = run_group(memory, REVIEWER, state[_TABLE_AT], _FEATURES, stop, _FIRST_LAYER + 8)
-        verdict = int(run_output(memory, REVIEWER, at, _FIRST_LAYER, _FIRST_LAYER + 16))
+        run_group(memory, REVIEWER, _FEATURES, _DOUBT_END)
+        if state[_UNIT] < _REVIEW_LAYER_END:
+            run_group(memory, REVIEWER, _FEATURES, _DOUBT_END)
+            return False
+        verdict = int(run_output(memory, REVIEWER, _FIRST_LAYER, _REVIEW_LAYER_END))
         state[_STAGE] = _SORTING
     else:
         action = int(triage(memory))
         if action == _WAIT:
             state[_STAGE] = _IDLE
-            return 0
+            return False
         if action == _REVIEW:
             describe_doubt(memory)
-            state[_TABLE_AT] = int(run_group(memory, REVIEWER, 0, _FEATURES, stop, _FIRST_LAYER))
+            state[_TABLE_AT] = 0
+            state[_UNIT] = _FIRST_LAYER
             state[_STAGE] = _REVIEWING
-            return 0
-        if action == _ACCEPT:
-            verdict = state[_QUEUE + _ROW_VERDICT] - 128
+            return False
+        verdict = state[_QUEUE + _ROW_VERDICT] - 128 if action == _ACCEPT else 0
     if verdict > 0:
         report(memory, verdict)
     dequeue(memory)
-    return _BEAT if verdict > 0 else 0
+    return verdict > 0
 
 
 @micropython.viper
-def take_step(memory: object) -> int:
-    """Returns _MORE if there is more to do, plus _BEAT if it has just reported a beat."""
+def take_steps(memory: object, recent: object, most: int) -> int:
+    """Take up to `most` steps. Stops at a beat and returns how many it took, or else returns 0."""
     state = ptr32(memory)
     stage = state[_STAGE]
-    outcome = 0
-    if stage == _IDLE:
-        state[_STEP] = 0
-        stage = int(_admit(memory))
-    elif stage == _COMPARING:
-        compare(memory)
-        stage = _PASSING if int(pass_if_obvious(memory)) else _DESCRIBING
-    elif stage == _PASSING:
-        stage = int(_conclude(memory, _OBVIOUS))
-    elif stage == _DESCRIBING:
-        describe(memory)
-        state[_TABLE_AT] = 0
-        state[_UNIT] = _FIRST_LAYER
-        stage = _JUDGING
-    elif stage == _JUDGING:
-        stage = int(_judge(memory))
-    else:
-        outcome = int(_sort(memory))
-        stage = state[_STAGE]
-    state[_STEP] += 1
-    if stage == _SORTING and (state[_QUEUED] == 0 or state[_STEP] >= _LAST_STEP):
-        stage = _IDLE
-    state[_STAGE] = stage
-    return outcome if stage == _IDLE else outcome | _MORE
+    taken = reported = 0
+    while stage != _IDLE and taken < most and reported == 0:
+        if stage == _ADMITTING:
+            stage = int(_admit(memory))
+        elif stage == _COMPARING:
+            compare(memory)
+            stage = _PASSING if int(is_obvious(memory)) else _DESCRIBING
+        elif stage == _PASSING:
+            stage = int(_conclude(memory, _OBVIOUS, False))
+        elif stage == _DESCRIBING:
+            describe(memory, recent)
+            state[_TABLE_AT] = 0
+            state[_UNIT] = _FIRST_LAYER
+            stage = _JUDGING
+        elif stage != _JUDGING:
+            reported = int(_settle_oldest(memory))
+            stage = state[_STAGE]
+        elif state[_UNIT] < _SECOND_LAYER:
+            run_group(memory, JUDGE, _FEATURES, _FEATURES_END)
+        elif state[_UNIT] < _LAYERS_END:
+            # Most of these inputs are 0 and cost little, so two groups fit in a step.
+            run_group(memory, JUDGE, _FIRST_LAYER, _SECOND_LAYER)
+            run_group(memory, JUDGE, _FIRST_LAYER, _SECOND_LAYER)
+        else:
+            verdict = run_output(memory, JUDGE, _SECOND_LAYER, _LAYERS_END)
+            stage = int(_conclude(memory, verdict, True))
+        taken += 1
+        state[_STEP] += 1
+        if stage == _SORTING:
+            if state[_QUEUED] == 0 or state[_STEP] + _STEPS_TO_REVIEW > state[_MOST_STEPS]:
+                stage = _IDLE
+        state[_STAGE] = stage
+    return taken * reported

@@ -11,15 +11,23 @@ from microqrs.reference.detectors import fusion_review as review
 from microqrs.reference.detectors import fusion_shape as shape
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.fusion_front import LOOK_AHEAD, TICK_HZ, Integers
-from microqrs.reference.detectors.fusion_network import GROUP, Network, evaluate, log2, unpack
+from microqrs.reference.detectors.fusion_network import (
+    OCTAVE,
+    Network,
+    clip,
+    evaluate,
+    log2,
+    unpack,
+)
 from uqrs.detectors import fusion_weights as weights
 
 FEATURES = shape.OUTLINE + memory.CONTEXT_FEATURES
 
 # The board does one step of a candidate's work at each sample, so a beat's time depends on them.
-_LAST_STEP = 19
-_OBVIOUS = 112
-_PAST_SAMPLES = 16
+_STEPS_TO_PASS = 3
+_STEPS_TO_JUDGE = 16
+_STEPS_TO_REVIEW = 3
+_PAST_SAMPLES = 128
 _PAST_TICKS = 64
 
 
@@ -49,48 +57,56 @@ def _consult(network: Network, features: Integers, tick: int, notes: Notebook) -
 @njit(cache=True)
 def _examine(
     ticks: Integers,
-    origin: int,
-    candidate: Integers,
-    floor: int,
+    at: int,
+    candidate: memory.Candidate,
     context: np.void,
     templates: np.ndarray,
-    queue: np.void,
     judge: Network,
     notes: Notebook,
-) -> int:
-    """Judge a candidate, learn from it, and queue it if it may be a beat. Returns the steps."""
-    tick = candidate[0]
-    size, following = max(log2(candidate[1]), floor - 32), max(log2(candidate[2]), floor - 32)
-    if size < floor or memory.is_negligible(context, size, following):
-        memory.note_candidate(context, size, memory.DISMISSED)
-        return 1
-
+) -> tuple[int, int, int]:
+    """Judge a candidate and learn from it. Returns its verdict, its mismatch and the steps."""
     features = np.empty(FEATURES, np.int64)
-    sign = shape.trace_outline(ticks, tick - origin, features)
+    sign = shape.trace_outline(ticks, at, features)
     usual, other = shape.compare(templates, features, sign)
     nearest = templates[other if templates[other]["core"] < templates[usual]["core"] else usual]
-    mismatch, steps = nearest["core"], 3
-    if memory.is_obvious(context, nearest, size, following):
-        verdict = _OBVIOUS
-        context["credit"] -= 1
-    else:
+    verdict, mismatch, steps = memory.OBVIOUS, nearest["core"], _STEPS_TO_PASS
+    consulted = not memory.is_obvious(context, nearest, candidate)
+    if consulted:
         described = features[shape.OUTLINE :]
-        memory.describe(
-            context, templates[usual], templates[other], size, following, floor, described
-        )
-        verdict = _consult(judge, features, tick, notes)
-        memory.note_verdict(context, verdict)
-        steps += 1 + (judge.widths[1] + judge.widths[2]) // GROUP
+        memory.describe(context, templates[usual], templates[other], candidate, described)
+        verdict = _consult(judge, features, candidate.tick, notes)
+        steps = _STEPS_TO_JUDGE
 
-    memory.note_candidate(context, size, verdict)
-    if verdict > 0 and memory.note_beat(context, size, verdict, mismatch):
-        shape.absorb(templates, usual, other, features, sign, size, verdict >= memory.SURE)
-    if verdict > review.HOPELESS:
-        peak = shape.locate_peak(ticks, tick - origin)
-        # Before the third tick, a peak would lie before the first sample.
-        if 256 * tick + peak >= 3 * 256:
-            review.enqueue(queue, tick, verdict, peak, size, mismatch)
-    return steps
+    memory.note_verdict(context, verdict, consulted)
+    memory.note_candidate(context, candidate.size, verdict)
+    if verdict > 0 and memory.note_beat(context, candidate.size, verdict, mismatch):
+        trust = memory.trust_in(context, verdict)
+        shape.absorb(templates, usual, other, features, sign, candidate.size, trust)
+    return verdict, mismatch, steps
+
+
+@njit(cache=True)
+def _settle_oldest(
+    now: int,
+    context: np.void,
+    queue: np.void,
+    entries: np.ndarray,
+    reviewer: Network,
+    notes: Notebook,
+) -> tuple[bool, int]:
+    """Whether the oldest candidate in the queue is a beat, and the steps that took."""
+    oldest = entries[0]
+    verdict, since, steps = oldest["verdict"], review.since_report(queue, oldest), 1
+    if since < memory.REFRACTORY or now - oldest["tick"] >= memory.LONG_AGO:
+        return False, 1
+    if oldest["margin"] < 0:
+        features = np.empty(review.REVIEW_FEATURES, np.int64)
+        review.describe_doubt(queue, entries, context, now, features)
+        verdict, steps = _consult(reviewer, features, oldest["tick"], notes), _STEPS_TO_REVIEW
+    if verdict > 0:
+        queue["reported_at"], queue["reported_verdict"] = oldest["tick"], verdict
+        queue["reported_interval"] = log2(since)
+    return verdict > 0, steps
 
 
 @njit(cache=True)
@@ -98,46 +114,62 @@ def _decide(
     ticks: Integers,
     origin: int,
     candidates: Integers,
-    floor: int,
+    most_steps: int,
     context: np.void,
     templates: np.ndarray,
     queue: np.void,
+    entries: np.ndarray,
     judge: Network,
     reviewer: Network,
     judge_notes: Notebook,
     reviewer_notes: Notebook,
 ) -> Integers:
-    """Rows of (R peak in 256ths of a tick, tick and step of the decision, verdict).
+    """Rows of (R peak in 256ths of a tick, tick and step of the decision, margin).
 
     The first candidate was dealt with before, and only gives the second its gap.
     """
     beats = np.empty((len(candidates) + review.QUEUE_LENGTH, 4), np.int64)
-    features = np.empty(review.REVIEW_FEATURES, np.int64)
-    oldest = queue["rows"][0]
+    least = context["floor"] - OCTAVE
     count = 0
     for number in range(1, len(candidates)):
-        now = candidates[number, 0]
-        memory.advance(context, min(now - candidates[number - 1, 0], memory.LONG_AGO))
-        step = _examine(
-            ticks, origin, candidates[number], floor, context, templates, queue, judge, judge_notes
+        now, score, next_score, last_score, sharpness, roughness = candidates[number]
+        candidate = memory.Candidate(
+            now,
+            max(log2(score), least),
+            max(log2(next_score), least),
+            log2(sharpness),
+            log2(roughness),
         )
-        while step < _LAST_STEP and queue["length"] and review.is_ripe(queue, context, now):
-            verdict, since = oldest[review.VERDICT], review.since_report(queue)
-            if since < memory.REFRACTORY or now - oldest[review.TICK] >= memory.LONG_AGO:
-                verdict = 0
-            elif verdict < memory.SURE:
-                review.describe_doubt(queue, context, features)
-                verdict = _consult(reviewer, features, oldest[review.TICK], reviewer_notes)
-                step += 1
-            if verdict > 0:
-                beat = beats[count]
-                beat[0] = 256 * oldest[review.TICK] + oldest[review.PEAK]
-                beat[1], beat[2], beat[3] = now + LOOK_AHEAD, step, oldest[review.VERDICT]
+        memory.advance(context, min(now - candidates[number - 1, 0], memory.LONG_AGO))
+        step = 1
+        if memory.is_negligible(context, candidate):
+            memory.note_candidate(context, candidate.size, memory.DISMISSED)
+        else:
+            verdict, mismatch, step = _examine(
+                ticks, now - origin, candidate, context, templates, judge, judge_notes
+            )
+            if verdict > review.HOPELESS:
+                peak, side = shape.locate_peak(ticks, now - origin, context["side"])
+                context["side"] = clip(context["side"] + side * (verdict > 0), 4)
+                # Before the third tick, a peak would lie before the first sample.
+                if 256 * now + peak >= 3 * 256:
+                    review.enqueue(queue, entries, context, candidate, verdict, peak, mismatch)
+
+        # Once the signal has gone flat, as it does at its end, there is nothing to wait for.
+        flat = next_score == last_score == 0
+        while (
+            step + _STEPS_TO_REVIEW <= most_steps
+            and queue["length"]
+            and (flat or review.is_ripe(queue, entries, context, now))
+        ):
+            is_beat, steps = _settle_oldest(now, context, queue, entries, reviewer, reviewer_notes)
+            step += steps
+            if is_beat:
+                beat, oldest = beats[count], entries[0]
+                beat[0], beat[1] = 256 * oldest["tick"] + oldest["peak"], now + LOOK_AHEAD
+                beat[2], beat[3] = step, oldest["margin"]
                 count += 1
-                queue["reported_at"], queue["reported_verdict"] = oldest[review.TICK], verdict
-                queue["reported_interval"] = log2(since)
-            review.dequeue(queue)
-            step += 1
+            review.dequeue(queue, entries)
     return beats[:count]
 
 
@@ -146,10 +178,11 @@ class Fusion(Reference):
         super().__init__(rate_hz, history=1)
         self.judge_notes = notebook(FEATURES)
         self.reviewer_notes = notebook(review.REVIEW_FEATURES)
+        # Of the latest chunk: rows of (tick, score, the best since, the last, two of bends()).
+        self.candidates = np.array([[-1 - front.SCORE_REACH, 0, 0, 0, 0, 0]], np.int64)
         self._networks = judge, reviewer
-        self._boxes = long, short = round(rate_hz / 50 + 1e-6), round(rate_hz / 60 + 1e-6)
+        self._boxes = long, short = int(rate_hz / 50 + 0.5), int(rate_hz / 60 + 0.5)
         self._least_spike = max(counts_per_mv // 4, 2)
-        self._floor = log2(32 * long * short * max(counts_per_mv, 48) // 32)
         # Of the spike filter and the two boxes, in 256ths of a sample.
         self._delay = 256 * front.SPIKE_DELAY + 128 * (long + short - 2)
 
@@ -160,13 +193,11 @@ class Fusion(Reference):
         self._tracker = np.zeros(1, front.TRACKER)
         self._tracker["best_at"] = -1 - front.SCORE_REACH
         self._tracker["waiting_at"] = -1 - LOOK_AHEAD
-        self._candidates = np.array([[-1 - front.SCORE_REACH, 0, 0]], np.int64)
-        self._context = np.zeros(1, memory.CONTEXT)
-        self._context["since_beat"] = self._context["since_sure"] = memory.LONG_AGO
-        self._context["mean_noise"] = 16 * self._floor
+        self._context = memory.fresh_context(floor=log2(long * short * max(counts_per_mv, 48)))
         self._templates = np.zeros(shape.TEMPLATES, shape.TEMPLATE)
         self._queue = np.zeros(1, review.QUEUE)
         self._queue["reported_at"] = -2 * memory.LONG_AGO
+        self._entries = np.zeros(review.QUEUE_LENGTH, review.ENTRY)
         self._unreported = np.empty((0, 4), np.int64)
 
     def time_s(self, ticks: Integers) -> np.ndarray:
@@ -174,48 +205,55 @@ class Fusion(Reference):
         return (ticks + 1) / TICK_HZ - (1 + self._delay / 256) / self.rate_hz
 
     def scan(self, window: Integers, origin: int) -> Integers:
-        ticks = np.concatenate([self._ticks[-_PAST_TICKS:], self._smooth(window)])
         first_tick = self._tick_count - _PAST_TICKS
-        self._ticks, self._tick_count = ticks, first_tick + len(ticks)
-        found = front.find_candidates(ticks, _PAST_TICKS, first_tick, self._tracker[0])
-        self._candidates = np.concatenate([self._candidates[-1:], found])
+        self._smooth(window)
+        self._find_candidates(first_tick, first_sample=origin + 1 - _PAST_SAMPLES)
         beats = _decide(
-            ticks,
+            self._ticks,
             first_tick,
-            self._candidates,
-            self._floor,
+            self.candidates,
+            front.HOLD * self.rate_hz // TICK_HZ,
             self._context[0],
             self._templates,
             self._queue[0],
+            self._entries,
             *self._networks,
             self.judge_notes,
             self.reviewer_notes,
         )
+        # The last steps of a decision may fall in the next chunk.
         rows = np.concatenate([self._unreported, self._in_samples(beats)])
         due = rows[:, 1] < origin + len(window)
         self._unreported = rows[~due]
         return rows[due]
 
-    def _smooth(self, window: Integers) -> Integers:
-        past = (
-            self._samples[-_PAST_SAMPLES:]
-            if len(self._samples)
-            else window[:1].repeat(_PAST_SAMPLES)
-        )
-        self._samples = np.concatenate([past, window[1:]])
-        front.remove_spikes(self._samples, _PAST_SAMPLES, self._least_spike)
-        return front.smooth(
-            self._samples, _PAST_SAMPLES, self.rate_hz, self._boxes, self._smoother[0]
-        )
+    def _smooth(self, window: Integers) -> None:
+        if not len(self._samples):
+            self._samples = window[:1].repeat(_PAST_SAMPLES)
+        samples = self._samples = np.concatenate([self._samples[-_PAST_SAMPLES:], window[1:]])
+        front.remove_spikes(samples, _PAST_SAMPLES, self._least_spike, self._boxes)
+        ticks = front.smooth(samples, _PAST_SAMPLES, self.rate_hz, self._boxes, self._smoother[0])
+        self._ticks = np.concatenate([self._ticks[-_PAST_TICKS:], ticks])
+        self._tick_count += len(ticks)
+
+    def _find_candidates(self, first_tick: int, first_sample: int) -> None:
+        found = front.find_candidates(self._ticks, _PAST_TICKS, first_tick, self._tracker[0])
+        lag = (LOOK_AHEAD * self.rate_hz) // TICK_HZ + self._delay // 256
+        centres = self._sample_of(found[:, 0] + LOOK_AHEAD) - lag - first_sample
+        # On the scale of the score, where a lone sample that stands out comes to about its score.
+        bends = front.bends(self._samples, centres, self.rate_hz // 32) * 32 * self._boxes[1]
+        self.candidates = np.vstack([self.candidates[-1:], np.column_stack([found, bends])])
+
+    def _sample_of(self, ticks: Integers) -> Integers:
+        """The samples that complete these ticks."""
+        return ((ticks + 1) * self.rate_hz - 1) // TICK_HZ
 
     def _in_samples(self, beats: Integers) -> Integers:
-        peak, tick, step, verdict = beats.T
+        peak, tick, step, margin = beats.T
         place = (peak + 256) * self.rate_hz // TICK_HZ - 256 - self._delay
-        decided = ((tick + 1) * self.rate_hz - 1) // TICK_HZ + step
-        confidence = np.clip(
-            50 + ((verdict - memory.SURE) >> 1) + ((verdict - memory.SURE) >> 2), 0, 100
-        )
-        return np.stack([(place + 128) >> 8, decided, ((place + 128) & 255) - 128, confidence], 1)
+        sample, fraction = np.divmod(place + 128, 256)
+        confidence = np.clip(50 + (3 * margin >> 2), 0, 100)
+        return np.column_stack([sample, self._sample_of(tick) + step, fraction - 128, confidence])
 
 
 def create(fs: int, counts_per_mv: int) -> Fusion:

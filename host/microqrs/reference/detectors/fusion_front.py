@@ -19,17 +19,23 @@ TRACKER = np.dtype(
 
 
 @njit(cache=True)
-def remove_spikes(samples: Integers, start: int, least_step: int) -> None:
-    """Level, in place, each pulse of one or two samples that stands on flat ground."""
+def remove_spikes(samples: Integers, start: int, least_step: int, periods: tuple[int, int]) -> None:
+    """Level, in place, each pulse of one or two samples that stands on flat ground.
+
+    The ground must be flat a period of the mains earlier too, or clipped hum would be levelled.
+    """
     for now in range(start, len(samples)):
-        after = samples[now]
-        step = abs(after - samples[now - 1])
+        step = abs(samples[now] - samples[now - 1])
         if step <= least_step:
             continue
         for width in (1, 2):
             before = samples[now - width - 1]
-            if 4 * (abs(after - before) + abs(before - samples[now - width - 2])) < step:
-                samples[now - width : now] = before
+            unevenness = 0
+            for back in (0, width + 2, periods[0] + 1, periods[1] + 1):
+                unevenness += abs(samples[now - back] - before)
+            if 3 * unevenness < step:
+                for back in range(1, width + 1):
+                    samples[now - back] = before
                 break
 
 
@@ -63,13 +69,13 @@ def bulge(ticks: Integers, at: int, reach: int) -> int:
 
 @njit(cache=True)
 def find_candidates(ticks: Integers, start: int, origin: int, tracker: np.void) -> Integers:
-    """Rows of (tick, score, the best score since) for candidates that fall due in ticks[start:].
+    """Rows of (tick, score, the best score since, the latest) for each that falls due.
 
     ticks[0] is tick number `origin`. Where the score never rises, a candidate scores 0.
     """
     previous, best, best_at = tracker["previous"], tracker["best"], tracker["best_at"]
     waiting, waiting_at = tracker["waiting"], tracker["waiting_at"]
-    rows = np.empty(((len(ticks) - start) // HOLD + 2, 3), np.int64)
+    rows = np.empty(((len(ticks) - start) // HOLD + 2, 4), np.int64)
     count = 0
     for newest in range(start, len(ticks)):
         score = abs(bulge(ticks, newest - SCORE_REACH, SCORE_REACH))
@@ -81,8 +87,23 @@ def find_candidates(ticks: Integers, start: int, origin: int, tracker: np.void) 
             best, best_at = 0, centre
         previous = score
         if origin + newest == waiting_at + LOOK_AHEAD:
-            rows[count, 0], rows[count, 1], rows[count, 2] = waiting_at, waiting, best
+            row = rows[count]
+            row[0], row[1], row[2], row[3] = waiting_at, waiting, best, score
             count += 1
     tracker["previous"], tracker["best"], tracker["best_at"] = previous, best, best_at
     tracker["waiting"], tracker["waiting_at"] = waiting, waiting_at
     return rows[:count]
+
+
+@njit(cache=True)
+def bends(samples: Integers, centres: Integers, reach: int) -> Integers:
+    """Rows of (the sharpest bend near a centre less the next column, twice the mean bend)."""
+    rows = np.empty((len(centres), 2), np.int64)
+    for number, centre in enumerate(centres):
+        near = samples[centre - reach - 1 : centre + reach + 1]
+        most = total = 0
+        for at in range(2 * reach):
+            bend = abs(2 * near[at + 1] - near[at] - near[at + 2])
+            most, total = max(most, bend), total + bend
+        rows[number, 0], rows[number, 1] = max(most - total // reach, 0), total // reach
+    return rows

@@ -9,7 +9,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 OCTAVE = 32  # a doubling, in the units of log2()
-GROUP = 8  # the units whose weights lie side by side in a table
+GROUP = 4  # the units whose weights lie side by side in a table
 WEIGHT_SHIFT = 6
 HIGHEST_ACTIVATION = 1023
 HIGHEST_VERDICT = 127  # verdicts are log odds, in sixteenths

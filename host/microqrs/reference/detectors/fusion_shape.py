@@ -77,13 +77,18 @@ def _summit(ticks: Integers, at: int, reach: int) -> int:
 
 
 @njit(cache=True)
-def locate_peak(ticks: Integers, at: int) -> int:
-    """The R peak, in 256ths of a tick from the candidate: the largest wave near it."""
-    peak, height = at, -1
+def locate_peak(ticks: Integers, at: int, habit: int) -> tuple[int, int]:
+    """The R peak, in 256ths of a tick from the candidate, and its sign: the largest wave nearby.
+
+    A wave with the sign of `habit` counts for more, or the marks would hop between R and S.
+    """
+    peak, tallest, side = at - _PEAK_BEFORE, 0, 0
     for tick in range(at - _PEAK_BEFORE, at + _PEAK_AFTER + 1):
-        if abs(bulge(ticks, tick, _PEAK_REACH)) > height:
-            peak, height = tick, abs(bulge(ticks, tick, _PEAK_REACH))
-    return 256 * (peak - at) + _summit(ticks, peak, _PEAK_REACH)
+        wave = bulge(ticks, tick, _PEAK_REACH)
+        height = abs(wave) + (abs(wave) >> 2 if wave * habit > 0 else 0)
+        if height > tallest:
+            peak, tallest, side = tick, height, 1 if wave > 0 else -1
+    return 256 * (peak - at) + _summit(ticks, peak, _PEAK_REACH), side
 
 
 @njit(cache=True)
@@ -100,7 +105,9 @@ def trace_outline(ticks: Integers, at: int, outline: Integers) -> int:
         near, far = sign * ticks[at + tap], sign * ticks[at + tap + side]
         value = near + ((far - near) >> 4) * sixteenths
         if index:
-            outline[index - 1] = clip(clip((value - previous) >> shift, 1023) * scale >> 10, 127)
+            # The taps around the core lie further apart, so their rises count by half.
+            rise = clip((value - previous) >> shift, 1023) * scale
+            outline[index - 1] = clip(rise >> (10 if CORE_START < index <= CORE_STOP else 11), 127)
         previous = value
     return sign
 
@@ -136,22 +143,22 @@ def absorb(
     outline: Integers,
     sign: int,
     size: int,
-    sure: bool,
+    trust: int,
 ) -> None:
     """Blend a beat into the template of its kind. A sure beat of a new kind ousts the rarest."""
     chosen = other if templates[other]["core"] + 20 < templates[usual]["core"] else usual
-    slowness = 2 if sure and templates[chosen]["share"] < 256 else 3 if sure else 4
+    slowness = 5 - trust - (templates[chosen]["share"] < 256)
     if templates[chosen]["core"] > _SAME_KIND or templates[chosen]["sign"] != sign:
-        if not sure:
-            return
         first, second = (usual + 1) % TEMPLATES, (usual + 2) % TEMPLATES
         chosen = second if templates[second]["share"] < templates[first]["share"] else first
+        if not trust:
+            return
         templates[chosen]["share"] = slowness = 0
     for number in range(TEMPLATES):
-        templates[number]["share"] -= templates[number]["share"] >> 4
+        templates[number]["share"] -= templates[number]["share"] >> (6 - trust)
     template = templates[chosen]
-    template["share"] += 64
+    template["share"] += 16 << trust
     template["sign"] = sign
-    template["size"] += (size - template["size"]) >> (slowness >> 1)
+    template["size"] += (size - template["size"] + (1 << (slowness >> 1) >> 1)) >> (slowness >> 1)
     for index in range(OUTLINE):
         template["outline"][index] += (16 * outline[index] - template["outline"][index]) >> slowness

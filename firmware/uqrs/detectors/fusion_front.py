@@ -1,0 +1,151 @@
+"""The front end of `fusion`: from samples at any rate to ticks at 128 Hz, and to candidates."""
+
+from uqrs.viper import const, micropython, ptr16, ptr32
+
+_RATE = const(3)
+_LONG_BOX = const(4)
+_SHORT_BOX = const(5)
+_LEAST_SPIKE = const(6)
+_DELAY = const(8)
+_HEAD = const(11)
+_SLOPE = const(12)
+_LEVEL = const(13)
+_PHASE = const(14)  # the time since the latest tick, in 128ths of a sample
+_CLOCK = const(15)  # ticks
+_SCORE = const(16)
+_BEST = const(17)  # the highest peak of the score that is not yet a candidate
+_CLOSING = const(18)  # the clock at which it becomes one
+_DUE = const(19)  # the clock at which the waiting candidate is examined
+_WAITING = const(20)  # its score
+_INDEX = const(21)  # of the first sample for advance()
+_STAGE = const(22)
+_DUE_HEAD = const(37)
+_TICKS = const(328)
+
+_SAMPLE_MASK = const(127)
+_TICK_MASK = const(63)
+_CLOCK_MASK = const(0xFFFFFFF)
+_BIAS = const(1 << 22)
+_TICK_HZ = const(128)
+_SPIKE_DELAY = const(2)
+_SCORE_REACH = const(4)
+_HOLD = const(13)
+_LOOK_AHEAD = const(25)
+_ADMITTING = const(1)
+
+
+@micropython.viper
+def start_front(state: ptr32, ring: ptr16, sample: int) -> int:
+    place = 0
+    while place <= _SAMPLE_MASK:
+        ring[place] = sample
+        state[_TICKS + (place & _TICK_MASK)] = _BIAS << 5
+        place += 1
+    state[_SLOPE] = _BIAS
+    state[_LEVEL] = _BIAS
+    state[_CLOSING] = _HOLD
+    return 0
+
+
+@micropython.viper
+def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
+    """Take samples until a candidate falls due, or until `stop`. Returns the next index."""
+    head = state[_HEAD]
+    slope = state[_SLOPE] - _BIAS
+    index = state[_INDEX]
+    while index < stop:
+        sample = (samples[index] + 0x8000) & 0xFFFF
+        index += 1
+        step = sample - ring[head]
+        head = (head + 1) & _SAMPLE_MASK
+        ring[head] = sample
+
+        # If this step ends a pulse of one or two samples on flat ground, a pacemaker made it.
+        # The ground must be flat a period of the mains earlier too, or it may be clipped hum.
+        if step < 0:
+            step = 0 - step
+        if step > state[_LEAST_SPIKE]:
+            edge = head - 2
+            while edge >= head - 3:
+                before = ring[edge & _SAMPLE_MASK]
+                uneven = sample - before if sample > before else before - sample
+                sway = ring[(edge - 1) & _SAMPLE_MASK] - before
+                uneven += sway if sway > 0 else 0 - sway
+                sway = ring[(head - 1 - state[_LONG_BOX]) & _SAMPLE_MASK] - before
+                uneven += sway if sway > 0 else 0 - sway
+                sway = ring[(head - 1 - state[_SHORT_BOX]) & _SAMPLE_MASK] - before
+                uneven += sway if sway > 0 else 0 - sway
+                if 3 * uneven < step:
+                    ring[(edge + 1) & _SAMPLE_MASK] = before
+                    ring[(head - 1) & _SAMPLE_MASK] = before
+                    break
+                edge -= 1
+
+        # Two running sums in series, each a period of one mains frequency long.
+        newest = head - _SPIKE_DELAY
+        older = newest - state[_LONG_BOX]
+        slope += (
+            ring[newest & _SAMPLE_MASK]
+            - ring[(newest - state[_SHORT_BOX]) & _SAMPLE_MASK]
+            - ring[older & _SAMPLE_MASK]
+            + ring[(older - state[_SHORT_BOX]) & _SAMPLE_MASK]
+        )
+        state[_LEVEL] += slope
+
+        phase = state[_PHASE] + _TICK_HZ
+        if phase < state[_RATE]:
+            state[_PHASE] = phase
+            continue
+        phase -= state[_RATE]
+        state[_PHASE] = phase
+        clock = (state[_CLOCK] + 1) & _CLOCK_MASK
+        state[_CLOCK] = clock
+        tick = (state[_LEVEL] << 5) - slope * (phase >> 2)
+        state[_TICKS + (clock & _TICK_MASK)] = tick
+        score = (
+            (state[_TICKS + ((clock - _SCORE_REACH) & _TICK_MASK)] << 1)
+            - state[_TICKS + ((clock - 2 * _SCORE_REACH) & _TICK_MASK)]
+            - tick
+        )
+        if score < 0:
+            score = 0 - score
+        if score > state[_BEST] and score > state[_SCORE]:
+            state[_BEST] = score
+            state[_CLOSING] = (clock + _HOLD) & _CLOCK_MASK
+        elif clock == state[_CLOSING]:
+            state[_WAITING] = state[_BEST]
+            state[_DUE] = (clock + (_LOOK_AHEAD - _HOLD - _SCORE_REACH)) & _CLOCK_MASK
+            state[_BEST] = 0
+            state[_CLOSING] = (clock + _HOLD) & _CLOCK_MASK
+        state[_SCORE] = score
+        if clock == state[_DUE]:
+            state[_STAGE] = _ADMITTING
+            break
+    state[_HEAD] = head
+    state[_SLOPE] = slope + _BIAS
+    return index
+
+
+@micropython.viper
+def measure_bends(state: ptr32, ring: ptr16, out: int) -> int:
+    """How the samples bend around the candidate, on the scale of its score.
+
+    Returns twice the mean bend, and puts in state[out] by how much the sharpest exceeds that.
+    """
+    reach = state[_RATE] >> 5
+    at = state[_DUE_HEAD] - ((_LOOK_AHEAD * state[_RATE]) >> 7) - (state[_DELAY] >> 8) - reach
+    stop = at + 2 * reach
+    slope = ring[at & _SAMPLE_MASK] - ring[(at - 1) & _SAMPLE_MASK]
+    sharpest = total = 0
+    while at < stop:
+        bend = slope
+        slope = ring[(at + 1) & _SAMPLE_MASK] - ring[at & _SAMPLE_MASK]
+        bend = slope - bend if slope > bend else bend - slope
+        total += bend
+        if bend > sharpest:
+            sharpest = bend
+        at += 1
+    total //= reach
+    scale = state[_SHORT_BOX] << 5
+    state[out + 0] = (sharpest - total) * scale if sharpest > total else 0
+    return total * scale

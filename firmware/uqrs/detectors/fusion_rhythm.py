@@ -1,0 +1,99 @@
+"""The intervals between beats that `fusion` has come to expect. All are logarithms of ticks."""
+
+from uqrs.detectors.fusion_network import log2
+from uqrs.viper import const, micropython, ptr32
+
+_INTERVALS = const(56)  # seen so far, up to 4
+_LATEST = const(57)
+_BEFORE = const(58)
+# Means, in sixteenths. The first follows every beat, and the others those to be trusted.
+_RECENT = const(59)
+_STEADY = const(60)
+_IRREGULARITY = const(61)
+_TOTAL = const(62)  # of the histogram
+_LOG_TOTAL = const(63)
+_HISTOGRAM = const(392)
+
+_OCTAVE = const(32)
+_HALF_SECOND = const(192)
+_BINS = const(32)  # each 4 wide
+_SHORTEST = const(152)
+_LAST_PLACE = const(4 * (_BINS - 1) - 1)
+_FULL = const(4096)
+
+
+@micropython.viper
+def start_rhythm(state: ptr32) -> int:
+    state[_RECENT] = 16 * (_HALF_SECOND + _OCTAVE // 2)
+    state[_STEADY] = state[_RECENT]
+    state[_LOG_TOTAL] = 9 * _OCTAVE
+    return 0
+
+
+@micropython.viper
+def familiarity(state: ptr32, interval: int) -> int:
+    """How common an interval has been, as a logarithm around 0."""
+    place = interval - _SHORTEST
+    if place < 0:
+        place = 0
+    elif place > _LAST_PLACE:
+        place = _LAST_PLACE
+    below = _HISTOGRAM + (place >> 2)
+    count = state[below] * (4 - (place & 3)) + state[below + 1] * (place & 3)
+    return (int(log2(count + 64)) - state[_LOG_TOTAL] + _OCTAVE) >> 1
+
+
+@micropython.viper
+def _tally(state: ptr32, interval: int, weight: int) -> int:
+    place = interval - _SHORTEST
+    if place < 0:
+        place = 0
+    elif place > _LAST_PLACE:
+        place = _LAST_PLACE
+    slot = _HISTOGRAM + (place >> 2)
+    state[slot] += weight * (4 - (place & 3))
+    state[slot + 1] += weight * (place & 3)
+    state[_TOTAL] += weight * 4
+    if state[_TOTAL] >= _FULL:
+        state[_TOTAL] >>= 1
+        slot = _HISTOGRAM
+        while slot < _HISTOGRAM + _BINS:
+            state[slot] >>= 1
+            slot += 1
+    state[_LOG_TOTAL] = int(log2(state[_TOTAL] + 512))
+    return 0
+
+
+@micropython.viper
+def note_interval(memory: object, interval: int, trust: int) -> int:
+    """`trust` is 0 for a doubtful interval, 1 for a sure one, and 2 for that in a clear signal."""
+    state = ptr32(memory)
+    if state[_INTERVALS] == 0:
+        state[_RECENT] = interval << 4
+        state[_STEADY] = interval << 4
+        state[_LATEST] = interval
+        state[_IRREGULARITY] = 128
+    young = state[_INTERVALS] < 4
+    if young:
+        state[_INTERVALS] += 1
+    state[_BEFORE] = state[_LATEST]
+    state[_LATEST] = interval
+    surprise = 16 * (interval - (state[_RECENT] >> 4))
+    if surprise > 16 * _OCTAVE:
+        surprise = 16 * _OCTAVE
+    elif surprise < -16 * _OCTAVE:
+        surprise = -16 * _OCTAVE
+    state[_RECENT] += surprise >> (1 if young else 3 if trust else 4)
+    if trust or young:
+        slowness = 4 if trust == 2 else 6
+        drift = (interval << 4) - state[_STEADY]
+        if drift > 16 * _OCTAVE:
+            drift = 16 * _OCTAVE
+        elif drift < -16 * _OCTAVE:
+            drift = -16 * _OCTAVE
+        state[_STEADY] += drift >> 1 if young else (drift + (1 << (slowness - 1))) >> slowness
+        if surprise < 0:
+            surprise = 0 - surprise
+        state[_IRREGULARITY] += (surprise - state[_IRREGULARITY] + 8) >> (slowness - 1)
+        _tally(memory, interval, 16 if trust == 2 else 4)
+    return 0

@@ -1,0 +1,72 @@
+"""The intervals between beats that `fusion` has come to expect. All are logarithms of ticks."""
+
+import numpy as np
+from numba import njit
+
+from microqrs.reference.detectors.fusion_network import OCTAVE, clip, log2
+
+HALF_SECOND = 6 * OCTAVE
+
+_BIN_WIDTH = 4
+_BINS = 32
+_SHORTEST = 152  # 28 ticks
+_FULL = 4096
+
+RHYTHM = np.dtype(
+    [
+        ("intervals", np.int64),  # seen so far, up to 4
+        ("latest", np.int64),
+        ("before", np.int64),
+        # Means, in sixteenths. The first follows every beat, and the others those to be trusted.
+        ("recent", np.int64),
+        ("steady", np.int64),
+        ("irregularity", np.int64),
+        ("histogram", np.int64, _BINS),
+        ("total", np.int64),
+    ]
+)
+
+
+@njit(cache=True)
+def _place(interval: int) -> tuple[int, int]:
+    """The bin below an interval, and the way from it to the next."""
+    return divmod(min(max(interval - _SHORTEST, 0), _BIN_WIDTH * (_BINS - 1) - 1), _BIN_WIDTH)
+
+
+@njit(cache=True)
+def familiarity(rhythm: np.void, interval: int) -> int:
+    """How common an interval has been, as a logarithm around 0."""
+    below, part = _place(interval)
+    histogram = rhythm["histogram"]
+    count = histogram[below] * (_BIN_WIDTH - part) + histogram[below + 1] * part
+    return (log2(count + 64) - log2(rhythm["total"] + 512) + 32) >> 1
+
+
+@njit(cache=True)
+def note_interval(rhythm: np.void, interval: int, trust: int) -> None:
+    """`trust` is 0 for a doubtful interval, 1 for a sure one, and 2 for that in a clear signal."""
+    if rhythm["intervals"] == 0:
+        rhythm["recent"] = rhythm["steady"] = 16 * interval
+        rhythm["latest"] = interval
+        rhythm["irregularity"] = 128
+    young = rhythm["intervals"] < 4
+    rhythm["intervals"] += young
+    rhythm["latest"], rhythm["before"] = interval, rhythm["latest"]
+    surprise = clip(interval - (rhythm["recent"] >> 4), OCTAVE)
+    rhythm["recent"] += 16 * surprise >> (1 if young else 3 if trust else 4)
+    if not (trust or young):
+        return
+    slowness = 4 if trust == 2 else 6
+    drift = clip(16 * interval - rhythm["steady"], 16 * OCTAVE)
+    rhythm["steady"] += drift >> 1 if young else (drift + (1 << (slowness - 1))) >> slowness
+    rhythm["irregularity"] += (abs(16 * surprise) - rhythm["irregularity"] + 8) >> (slowness - 1)
+
+    below, part = _place(interval)
+    weight = 16 if trust == 2 else 4
+    rhythm["histogram"][below] += weight * (_BIN_WIDTH - part)
+    rhythm["histogram"][below + 1] += weight * part
+    rhythm["total"] += weight * _BIN_WIDTH
+    if rhythm["total"] >= _FULL:
+        rhythm["total"] >>= 1
+        for index in range(_BINS):
+            rhythm["histogram"][index] >>= 1
