@@ -7,7 +7,7 @@ from uqrs.analysis.rhythm import Rhythm
 from uqrs.analysis.status import SignalStatus
 from uqrs.detectors.base import AGE, CONFIDENCE, FRACTION
 from uqrs.protocol import NO_SAMPLE, POSITION_MASK
-from uqrs.viper import micropython, ptr16
+from uqrs.viper import const, micropython, ptr16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
     # Takes an event's kind, its fields and how many there are. The array is used again afterwards.
     Emit = Callable[[int, array[int], int], None]
+
+# As in protocol.py: viper needs its constants in the same file.
+_NO_SAMPLE = const(-32768)
+_POSITION_MASK = const(0x0FFFFFFF)
 
 ANALYSES = ("boundaries", "fibrillation", "compress")
 
@@ -76,37 +80,43 @@ class Pipeline:
         self._beat = array("i", [0] * protocol.BEAT_FIELDS)
         self._latest = NO_SAMPLE
         self._report_pending = self._pending  # binding a method allocates, so it is done once
+        scan = (self.detector.kernel, self.detector.state, self.detector.ring)
+        self._parts: tuple[Any, ...] = scan + (self.status, self._boundaries, self._fibrillation)
 
-    def process(self, samples: "array[int]", start: int, stop: int) -> None:
+    # Viper, since bytecode with this many locals takes its frame from the heap at each call, and
+    # the search for room there costs more than a block of samples.
+    @micropython.viper
+    def process(self, samples: object, start: int, stop: int) -> int:
         """Take samples[start:stop] of an array("h")."""
-        detector = self.detector
-        status = self.status
-        boundaries = self._boundaries
+        kernel, state, ring, status, boundaries, fibrillation = self._parts
+        words = ptr16(samples)
         while start < stop:
-            if samples[start] == NO_SAMPLE:
-                self.finish()
-                status.change(protocol.LEAD_OFF, self.position)
-                end = _skip_gap(samples, start, stop)
-            else:
-                if self._latest == NO_SAMPLE:
-                    status.begin(self.position)
-                    if boundaries is not None:
-                        boundaries.begin(self.position)
-                end = status.survey(samples, start, stop)
-                decided = detector.kernel(detector.state, detector.ring, samples, start, end)
+            position = int(self.position)
+            end = start
+            present = (words[end] & 0xFFFF) != 0x8000
+            if present:
+                if int(self._latest) == _NO_SAMPLE:
+                    self._begin()
+                end = int(status.survey(samples, start, stop))
+                decided = int(kernel(state, ring, samples, start, end))
                 while decided < end:
-                    self._report(self.position + decided - start, detector.state[AGE])
-                    decided = detector.kernel(
-                        detector.state, detector.ring, samples, decided + 1, end
-                    )
-                if boundaries is not None and boundaries.waiting:
-                    boundaries.advance(self.position + end - start - 1)
-                self._latest = samples[end - 1]
-            self.position = (self.position + end - start) & POSITION_MASK
-            status.judge_if_due(self.position)
-            if self._fibrillation is not None and self._latest != NO_SAMPLE:
-                self._fibrillation.take(samples, start, end, self.position)
+                    self._report(position + decided - start, state[AGE])
+                    decided = int(kernel(state, ring, samples, decided + 1, end))
+                if boundaries and boundaries.waiting:
+                    boundaries.advance(position + end - start - 1)
+                self._latest = ((words[end - 1] + 0x8000) & 0xFFFF) - 0x8000
+            else:
+                self.finish()
+                status.change(protocol.LEAD_OFF, position)
+                end = int(_skip_gap(samples, start, stop))
+            position = (position + end - start) & _POSITION_MASK
+            self.position = position
+            status.judge_if_due(position)
+            if present:
+                if fibrillation:
+                    fibrillation.take(samples, start, end, position)
             start = end
+        return stop
 
     def finish(self) -> None:
         """The signal has ended, for now or for good: report the beats still pending."""
@@ -122,6 +132,11 @@ class Pipeline:
         """A host has joined, and lacks the primitives."""
         if self._boundaries:
             self._boundaries.resend()
+
+    def _begin(self) -> None:
+        self.status.begin(self.position)
+        if self._boundaries:
+            self._boundaries.begin(self.position)
 
     def _pending(self, age: int) -> None:
         self._report(self.position - 1, age)

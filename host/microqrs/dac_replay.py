@@ -38,6 +38,9 @@ class DacRun(Run):
     capture: Capture
     alignment: Alignment
 
+    def counts(self) -> NDArray[np.int16]:
+        return self.capture.counts
+
     def sampling(self) -> dict[str, object]:
         stream, health = self.capture.stream, self.capture.health
         return {

@@ -43,6 +43,10 @@ class Run:
             return None
         return match_beats(self.recording.annotations, self.beats.time_s, tolerance_s, skip_s)
 
+    def counts(self) -> Counts:
+        """The samples by which `events` are numbered."""
+        return self.signal.counts()
+
     def sampling(self) -> dict[str, object]:
         """How the board's own sampling went. Empty unless the record was played as a voltage."""
         return {}

@@ -8,15 +8,15 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
-from tools.train_boundaries.examples import Form, make_example, read_forms
-from tools.train_boundaries.fitting import fit
-from tools.train_fusion.corpus import MITDB_EXCERPTS
 
 from microqrs.records import list_database, open_record
 from microqrs.reference.delineation import Network
 from microqrs.reference.primitives import Library
 from microqrs.runs import run_reference
 from microqrs.scoring import boundaries
+from tools.train_boundaries.examples import Form, make_example, read_forms
+from tools.train_boundaries.fitting import fit
+from tools.train_fusion.corpus import MITDB_EXCERPTS
 
 SEED = 1
 EXAMPLES = 60_000

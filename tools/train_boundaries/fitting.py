@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from numpy.random import Generator
-from tools.train_boundaries.examples import Floats
 
+from tools.train_boundaries.examples import Floats
 from uqrs.analysis import delineation as rules
 from uqrs.analysis.primitives import CENTRE
 

@@ -5,11 +5,10 @@ from uqrs.analysis import primitives, waves
 from uqrs.analysis.status import CELL_MS
 from uqrs.analysis.waves import cut
 from uqrs.detectors.base import samples_in, zeros
-from uqrs.viper import const, micropython, ptr32
+from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
     from typing import Any
 
     from uqrs.pipeline import Emit
@@ -43,12 +42,16 @@ _SLOTS = const(11)
 
 # As in protocol.py, primitives.py and waves.py: viper needs its constants in the same file.
 _POSITION_MASK = const(0x0FFFFFFF)
+_BEAT = const(0x30)
+_BOUNDARIES = const(0x32)
+_BOUNDARIES_FIELDS = const(4)
 _PEAK = const(0)
 _AGE = const(1)
 _BEAT_FIELDS = const(6)
 _FIT_SPLIT_Q8 = const(0)
 _FIT_BEFORE_Q8 = const(1)
 _FIT_AFTER_Q8 = const(2)
+_NAME = const(6)
 _MARK_Q8 = const(74 * 256)
 
 
@@ -96,7 +99,8 @@ class Boundaries:
     def __init__(self, fs: int, emit: "Emit") -> None:
         self.primitives = primitives.Primitives()
         self.waiting = False  # whether advance has anything to do
-        self.emit = emit
+        self.announces = True  # whether a BEAT goes out at once
+        self.emit: Any = emit
         state = self._state = zeros("i", _SLOTS)
         state[_RATE] = fs
         state[_STEP_Q10] = (fs * waves.POINT_MS * 1024 + 500) // 1000
@@ -106,7 +110,7 @@ class Boundaries:
             state[_MASK] += state[_MASK] + 1
         self.history = zeros("H", state[_MASK] + 1)
         self._queue: list[Any] = [zeros("i", protocol.SKETCH_FIELDS) for _ in range(QUEUE_BEATS)]
-        self._event = zeros("i", protocol.BOUNDARIES_FIELDS)
+        self._event = zeros("i", _BOUNDARIES_FIELDS)
 
     def begin(self, position: int) -> None:
         """A signal starts, or comes back after a gap."""
@@ -122,7 +126,8 @@ class Boundaries:
         decided = beat[_PEAK] + beat[_AGE]
         if state[_WAITING]:
             self.advance(decided)
-        self.announce(fields)
+        if self.announces:
+            self.emit(_BEAT, fields, _BEAT_FIELDS)
         if state[_WAITING] == QUEUE_BEATS:
             self._measure(0)
         entry = ptr32(self._queue[(state[_OLDEST] + state[_WAITING]) & (QUEUE_BEATS - 1)])
@@ -162,14 +167,14 @@ class Boundaries:
     def resend(self) -> None:
         """A host has joined. Boundaries rest on nothing sent before."""
 
-    def announce(self, beat: "Any") -> None:
-        self.emit(protocol.BEAT, beat, _BEAT_FIELDS)
-
-    def conclude(self, beat: "array[int]", height: int, row: int) -> None:
+    @micropython.viper
+    def conclude(self, beat: object, height: int, row: int) -> int:
         """`height` is 0 if the beat was not measured, and `row` -1 if it has no boundaries."""
         if row >= 0:
-            self._event[3] = self.primitives.table[row + primitives.NAME]
-            self.emit(protocol.BOUNDARIES, self._event, protocol.BOUNDARIES_FIELDS)
+            event = self._event
+            ptr32(event)[3] = ptr16(self.primitives.table)[row + _NAME]
+            self.emit(_BOUNDARIES, event, _BOUNDARIES_FIELDS)
+        return row
 
     @micropython.viper
     def _measure(self, at_hand: int) -> int:

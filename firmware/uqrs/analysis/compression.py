@@ -42,6 +42,7 @@ def _coarsen(fields: ptr32, shape: ptr16, first: int, last: int) -> int:
 class Compressor(boundaries.Boundaries):
     def __init__(self, fs: int, emit: "Emit") -> None:
         super().__init__(fs, emit)
+        self.announces = False  # a beat waits for its sketch
         self._resend_samples = RESEND_S * fs
         self._sent_at = zeros("i", SLOTS)
         self._sent_height = zeros("i", SLOTS)
@@ -51,10 +52,7 @@ class Compressor(boundaries.Boundaries):
         for slot in range(SLOTS):
             self.primitives.table[slot * ROW + primitives.SENT] = 0
 
-    def announce(self, beat: "array[int]") -> None:
-        """The beat waits for its sketch."""
-
-    def conclude(self, beat: "array[int]", height: int, row: int) -> None:
+    def conclude(self, beat: "array[int]", height: int, row: int) -> int:
         if row >= 0:
             self._refresh(beat[BEAT_PEAK], row)
             self._describe(beat, height, row)
@@ -64,6 +62,7 @@ class Compressor(boundaries.Boundaries):
             if height:
                 self._send_lone(beat, height)
         self.emit(protocol.SKETCH, beat, protocol.SKETCH_FIELDS)
+        return row
 
     def _describe(self, beat: "array[int]", height: int, row: int) -> None:
         beat[boundaries.SKETCH_NAME] = self.primitives.table[row + primitives.NAME]

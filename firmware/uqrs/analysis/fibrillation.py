@@ -10,8 +10,6 @@ from uqrs.viper import const, micropython, ptr8, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
     from uqrs.pipeline import Emit
 
 POINT_HZ = const(50)
@@ -20,7 +18,7 @@ LAG_POINTS = const(25)
 GRID = const(40)
 STEP_CELLS = const(4)  # of the signal status, from one window to the next
 WINDOW_STEPS = const(4)
-THRESHOLD_BOXES = const(255)
+THRESHOLD_BOXES = const(263)
 
 # Noise fills the grid too. A window scores 0 unless it is this large, and swings at 2.75 to 10 Hz.
 LEAST_RANGE_UV = const(100)
@@ -136,15 +134,18 @@ class Fibrillation:
             self._state[slot] = 0
         self._left = WINDOW_STEPS * self._step_samples
 
-    def take(self, samples: "array[int]", start: int, stop: int, position: int) -> None:
+    @micropython.viper
+    def take(self, samples: object, start: int, stop: int, position: int) -> int:
         """The samples lie within one cell of the signal status, and end before `position`."""
         _decimate(self._state, self._points, samples, start, stop)
-        self._left -= stop - start
-        if not self._left:
-            self._left = self._step_samples
+        left = int(self._left) - (stop - start)
+        self._left = left
+        if left == 0:
             self._judge(position)
+        return left
 
     def _judge(self, position: int) -> None:
+        self._left = self._step_samples
         boxes = _count_boxes(self._state, self._points, self._grid)
         event = self._event
         event[0] = position

@@ -33,7 +33,7 @@ USE_DECAY_SHIFT = const(6)
 EXTENSION = const(4)  # points of baseline that are fitted beyond a boundary
 STRETCH_STEP_Q8 = const(8)
 MOST_STRETCH_Q8 = const(64)
-STRETCH_COST = const(4)  # of each 1/256 of stretch, in a wave's units at each point compared
+STRETCH_COST = const(5)  # of each 1/256 of stretch, in a wave's units at each point compared
 LEAST_RISE = const(2048)  # a side that rises less says nothing about its scale
 MOST_GAIN_Q8 = const(512)
 

@@ -28,15 +28,14 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
     """
     mark &= mask
     reach = (REACH * step_q10) >> 10
-    low = 0xFFFF
-    high = 0
+    low = high = ring[mark]
     index = mark - reach
-    reach += mark
-    while index <= reach:
+    last = mark + reach
+    while index <= last:
         value = ring[index & mask]
         if value < low:
             low = value
-        if value > high:
+        elif value > high:
             high = value
         index += 1
     height = high - low
@@ -50,9 +49,10 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
     place = (mark << 10) - MARK * step_q10
     point = 0
     while point < WAVE_POINTS:
-        index = place >> 10
-        value = ring[index & mask]
-        value = ((value - low) << 2) + (((ring[(index + 1) & mask] - value) * (place & 1023)) >> 8)
+        sample = ring[(place >> 10) & mask]
+        value = (sample - low) << 2
+        if place & 1023:  # never at 250 Hz
+            value += ((ring[((place >> 10) + 1) & mask] - sample) * (place & 1023)) >> 8
         if value < least:
             value = least
         elif value > most:

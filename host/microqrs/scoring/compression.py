@@ -25,7 +25,7 @@ class CompressionScore:
 
 
 def score_compression(run: Run) -> CompressionScore:
-    counts, rate_hz = run.signal.counts(), run.signal.rate_hz
+    counts, rate_hz = run.counts(), run.signal.rate_hz
     step = samples_in(_RAW_FRAME_MS, rate_hz)
     raw = (
         (protocol.RAW, (start, *counts[start : start + step].tolist()))

@@ -18,7 +18,7 @@ WINDOW_S = rules.WINDOW_POINTS / rules.POINT_HZ
 # vfdb's records, ranked by their windows of fibrillation and dealt in turn. Only these were used to
 # design the measure and choose its threshold.
 CHOOSING_HALF = ("418", "419", "420", "422", "423", "427", "430", "602", "607", "611", "614")
-CHOOSING_SP = 99.0  # percent: the threshold is the lowest that reaches this
+CHOOSING_SP = 97.0  # percent: the threshold is the lowest that reaches this
 
 _FIBRILLATION = {"(VF", "(VFIB", "(VFL"}
 _ROC_THRESHOLDS = range(160, 301, 10)
