@@ -10,6 +10,7 @@ import wfdb
 
 from microqrs.comparison import Mismatch
 from microqrs.events import Beat
+from microqrs.hrv import variability
 from microqrs.link.connection import Identity
 from microqrs.pages.times import clock
 from microqrs.records.conditioning import condition
@@ -99,6 +100,19 @@ def test_the_page_shows_the_ecg_around_each_error(records, tmp_path):
     first = round(false["start_s"] * 250)
     assert first == pytest.approx(found_s[UNANNOTATED] * 250 - 500, abs=1)
     assert base64.b64decode(false["counts"]) == ecg_counts(250, 30)[first : first + 1000].tobytes()
+
+
+def test_the_page_gives_the_variability_and_the_boundaries(tmp_path):
+    page = tmp_path / "page.html"
+    microqrs("report", "demo", "--out", page, *BOX)
+    beats = run_reference(demo(), Settings("box", boundaries=True)).beats
+    hrv, plots = variability(beats), plot_data(page)["0"]
+    for value in (f"{hrv.sdnn_ms:.1f} ms", f"{hrv.rmssd_ms:.1f} ms", f"{hrv.hf_ms2:,.0f} ms²"):
+        assert value in words(page)
+    assert len(plots["tachogram"]["left_out"]) == (~hrv.kept).sum() > 0
+    assert plots["ecg"]["marks"]["qrs"][5] == pytest.approx(
+        [beats.onset_s[5], beats.offset_s[5]], abs=1e-4
+    )
 
 
 def test_what_is_unknown_is_called_unknown(tmp_path):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from microqrs.cli import options, output
+from microqrs.cli import measurements, options, output
 
 if TYPE_CHECKING:
     from microqrs.settings import Settings
@@ -43,6 +43,7 @@ def output_options(command: options.Command) -> options.Command:
 @click.argument("record")
 @options.target_options(default=None)
 @options.detector_options
+@measurements.measurement_options(boundaries=True, compress=False)
 @options.record_options
 @options.scoring_options
 @click.option("--out", type=_FILE, metavar="FILE", help="The page: <record name>-report.html.")

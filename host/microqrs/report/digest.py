@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microqrs.hrv import variability
 from microqrs.link.connection import Identity
 from microqrs.pages.series import Json, strip
 from microqrs.records.conditioning import Counts
@@ -13,6 +14,8 @@ from microqrs.report.excerpts import cut
 from microqrs.report.findings import Finding, choose_findings, finding_times, spread
 from microqrs.runs import Run
 from microqrs.scoring.databases import RecordScore, Trial
+
+MOST_RECORDS_DRAWN = 100
 
 _AROUND_FINDING_S = 2.0
 _BEFORE_BEAT_S, _AFTER_BEAT_S = 0.25, 0.45
@@ -28,14 +31,10 @@ class Budget(NamedTuple):
 
     @classmethod
     def for_each_of(cls, record_count: int) -> "Budget":
-        """The records of a page share four times what one alone may have."""
-        least = cls(ecg_samples=3600, findings=6, intervals=400, overlaid_beats=10)
-        return cls(
-            *(
-                max(low, min(whole, 4 * whole // record_count))
-                for low, whole in zip(least, cls(), strict=True)
-            )
-        )
+        """A record's share of a page."""
+        page = cls(ecg_samples=1_000_000, findings=2400, intervals=100_000, overlaid_beats=1000)
+        shares = (whole // min(record_count, MOST_RECORDS_DRAWN) for whole in page)
+        return cls(*map(min, cls(), shares))
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Digest(RecordScore):
     mean_rate_bpm: float | None
     qrs_ms: float | None  # the median width
     delay_ms: list[float]  # the median and the 99th percentile, if there is a beat to time
-    hrv: object
+    hrv: dict[str, float | None]
     findings: list[Finding]
     finding_count: int
     plots: Json
@@ -66,7 +65,7 @@ class DigestingTrial(Trial):
         matching = run.matching(self.tolerance_s, self.skip_s)
         findings = choose_findings(run, matching, self.budget.findings)
         marks_s = finding_times(run, matching)
-        beats = run.beats
+        beats, hrv = run.beats, variability(run.beats)
         delays_ms = score.delays_ms if matching else 1000 * (beats.reported_s - beats.time_s)
         rr_ms = beats.rr_ms[np.isfinite(beats.rr_ms)]
         widths_ms = 1000 * (beats.offset_s - beats.onset_s)
@@ -83,14 +82,14 @@ class DigestingTrial(Trial):
             mean_rate_bpm=float(60_000 / rr_ms.mean()) if len(rr_ms) else None,
             qrs_ms=float(np.median(widths_ms)) if len(widths_ms) else None,
             delay_ms=np.percentile(delays_ms, [50, 99]).tolist() if len(delays_ms) else [],
-            hrv=None,
+            hrv=hrv.figures(),
             findings=findings,
             finding_count=sum(map(len, marks_s.values())),
             plots={
                 **_signal_plots(run, findings, marks_s, self.budget),
                 "duration_s": run.recording.duration_s,
-                "tachogram": figures.tachogram(beats, self.budget.intervals),
-                "poincare": figures.poincare(beats, self.budget.intervals),
+                "tachogram": figures.tachogram(hrv, self.budget.intervals),
+                "poincare": figures.poincare(hrv, self.budget.intervals),
                 "delays": figures.delays(delays_ms, run.signal.rate_hz),
             },
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.beats import Beats
+from microqrs.hrv import Variability
 from microqrs.pages.series import Json, numbers
 from microqrs.records.conditioning import Conditioned, Counts
 from microqrs.report.findings import spread
@@ -14,12 +14,16 @@ from uqrs.protocol import NO_SAMPLE
 _DELAY_BINS = 40
 
 
-def tachogram(beats: Beats, most: int) -> Json:
+def tachogram(hrv: Variability, most: int) -> Json:
     """Every interval; or, if they are too many, the median and extremes of equal spans of time."""
-    if len(beats) <= most:
-        return {"time_s": numbers(beats.time_s, 2), "rr_ms": numbers(beats.rr_ms, 1)}
-    edges_s = np.linspace(beats.time_s[0], beats.time_s[-1], most // 4 + 1)
-    groups = np.split(beats.rr_ms, np.searchsorted(beats.time_s, edges_s[1:-1]))
+    if len(hrv.time_s) <= most:
+        return {
+            "time_s": numbers(hrv.time_s, 2),
+            "rr_ms": numbers(hrv.rr_ms, 1),
+            "left_out": np.flatnonzero(~hrv.kept).tolist(),
+        }
+    edges_s = np.linspace(hrv.time_s[0], hrv.time_s[-1], most // 4 + 1)
+    groups = np.split(hrv.rr_ms, np.searchsorted(hrv.time_s, edges_s[1:-1]))
     known = (group[np.isfinite(group)] for group in groups)
     lowest, median, highest = np.transpose(
         [np.percentile(group, [0, 50, 100]) if len(group) else [np.nan] * 3 for group in known]
@@ -33,9 +37,9 @@ def tachogram(beats: Beats, most: int) -> Json:
     }
 
 
-def poincare(beats: Beats, most: int) -> Json:
+def poincare(hrv: Variability, most: int) -> Json:
     """Each interval against the next."""
-    pairs = np.column_stack([beats.rr_ms[:-1], beats.rr_ms[1:]])
+    pairs = np.column_stack([hrv.rr_ms[:-1], hrv.rr_ms[1:]])
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
     this, following = pairs[spread(len(pairs), most)].T
     return {"rr_ms": numbers(this, 1), "next_ms": numbers(following, 1), "of": len(pairs)}

@@ -14,10 +14,8 @@ from microqrs.link.connection import printable
 from microqrs.pages.times import clock
 from microqrs.report import figures
 from microqrs.report.checks import Check
-from microqrs.report.digest import Digest
+from microqrs.report.digest import MOST_RECORDS_DRAWN, Digest
 from microqrs.scoring.databases import Trial, delay_ms, gross
-
-MOST_RECORDS_DRAWN = 100
 
 
 def render(title: str, trial: Trial, digests: Sequence[Digest], floor: Check | None = None) -> str:

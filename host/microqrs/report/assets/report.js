@@ -26,8 +26,17 @@
 
     tachogram({ tachogram, duration_s }) {
       const figure = plots.tachogram(tachogram, [0, duration_s]);
-      const { time_s, lowest_ms, highest_ms } = tachogram;
-      if (lowest_ms) {
+      const { time_s, rr_ms, left_out, lowest_ms, highest_ms } = tachogram;
+      if (left_out) {
+        figure.data.push({
+          name: "left out",
+          x: left_out.map((index) => time_s[index]),
+          y: left_out.map((index) => rr_ms[index]),
+          mode: "markers",
+          marker: { color: colour("warn"), size: figure.data[0].marker.size + 2 },
+          hovertemplate: "%{y:.0f} ms at %{x:.1f} s, left out<extra></extra>",
+        });
+      } else {
         figure.data.unshift({
           x: time_s.flatMap((time) => [time, time, null]),
           y: lowest_ms.flatMap((lowest, k) => [lowest, highest_ms[k], null]),
