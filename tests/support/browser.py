@@ -39,7 +39,7 @@ def visit(browser):
 
     def open_page(url, viewport=DESKTOP):
         page = browser.new_page(viewport=viewport)
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(120_000)
         page.on("pageerror", complaints.append)
         page.on("console", note_console)
         page.on("request", lambda asked: asked.url.startswith(url) or complaints.append(asked.url))

@@ -32,7 +32,7 @@ class Reading(NamedTuple):
 
 def readings(seen: Assessment) -> list[Reading]:
     now = seen.now
-    ticks_note = f"at {now.measured_rate_hz:.1f} Hz" if now.measured_rate_hz else ""
+    ticks_note = f"sampling at {now.measured_rate_hz:.1f} Hz" if now.measured_rate_hz else ""
     ticks = _loss(seen, "Lost ticks", now.lost_ticks, ticks_note)
     if now.is_playback:
         ticks = Reading("Lost ticks", "–", "not sampling")
@@ -86,14 +86,14 @@ def _heart_rate(seen: Assessment) -> Reading:
     if seen.heart_rate_bpm is None:
         why = _STATES.get(seen.now.state, ("", ""))[1] if seen.is_current else "not connected"
         return Reading("Heart rate", note=why)
-    return Reading("Heart rate", f"{seen.heart_rate_bpm:.0f} bpm", "over eight beats", "")
+    return Reading("Heart rate", f"{seen.heart_rate_bpm:.0f} bpm", "mean of recent beats", "")
 
 
 def _status(seen: Assessment) -> Reading:
     state = seen.now.state
     if not seen.is_current or state not in _STATES:
         return Reading("Signal")
-    note = "and clipping" if seen.clipping else "as the board judges it"
+    note = "peaks are clipped" if seen.clipping else "as the board judges it"
     return Reading("Signal", protocol.STATE_NAMES[state], note, _STATES[state][0])
 
 

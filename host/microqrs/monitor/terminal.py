@@ -1,6 +1,8 @@
 """The monitor in a terminal. Each view is a loop for a thread, which ends when `done` is set."""
 
+import io
 import logging
+import sys
 import threading
 from collections.abc import Callable
 
@@ -44,9 +46,11 @@ def tell_changes(look: Look, done: threading.Event) -> None:
 
 def show(look: Look, done: threading.Event) -> None:
     """In place of the page: a panel on a terminal, or a line a second into a pipe or a file."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every encoding has µ
     console = Console(highlight=False)
     if not console.is_terminal or console.is_dumb_terminal:
-        _print_lines(look, done, console)
+        _print_lines(look, done)
         return
     with Live(console=console, auto_refresh=False, redirect_stderr=False) as live:
         while not done.wait(_REDRAW_S):
@@ -79,7 +83,7 @@ def panel(seen: Assessment, width: int, with_trace: bool = True) -> Group:
     return Group(*rows)
 
 
-def _print_lines(look: Look, done: threading.Event, console: Console) -> None:
+def _print_lines(look: Look, done: threading.Event) -> None:
     told = None
     finished = False
     while not finished:
@@ -90,7 +94,7 @@ def _print_lines(look: Look, done: threading.Event, console: Console) -> None:
         if [each.title for each in advice] != told:
             told = [each.title for each in advice]
             text += "".join(f"\n  {each.title}. {printable(each.text)}" for each in advice)
-        print(text.encode(console.encoding, "replace").decode(console.encoding), flush=True)
+        print(text, flush=True)
 
 
 def _trace(now: Snapshot, width: int) -> str:

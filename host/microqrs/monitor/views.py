@@ -7,6 +7,7 @@ import threading
 import webbrowser
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from microqrs.link.connection import printable
 from microqrs.monitor import terminal
@@ -32,11 +33,7 @@ def watch(
             views.enter_context(_in_thread(terminal.show, monitor))
         else:
             url = views.enter_context(serving(lambda: page_state(monitor.snapshot()), http_port))
-            print(url, flush=True)
-            _log.info("open that address in a browser; Ctrl-C ends the monitor")
-            views.enter_context(_in_thread(terminal.tell_changes, monitor))
-            if open_browser and _has_desktop():
-                views.enter_context(_in_thread(_opener(url), monitor))
+            views.enter_context(_in_thread(partial(_beside_page, url, open_browser), monitor))
         monitor.run()
     now = monitor.snapshot()
     if now.record_name and now.position:
@@ -65,14 +62,17 @@ def _in_thread(
         thread.join(_LAST_WORDS_S)
 
 
-def _opener(url: str) -> Callable[[terminal.Look, threading.Event], None]:
-    def open_once_connected(look: terminal.Look, done: threading.Event) -> None:
-        while not done.wait(0.1):
-            if look().source:
-                webbrowser.open(url)
-                return
-
-    return open_once_connected
+def _beside_page(url: str, open_browser: bool, look: terminal.Look, done: threading.Event) -> None:
+    # A board that never answers needs one line of explanation, not a page.
+    while not look().source:
+        if done.wait(0.05):
+            return
+    print(url, flush=True)
+    _log.info("the monitor is at that address; Ctrl-C ends it")
+    if open_browser and _has_desktop():
+        # With some browsers this returns only when they are closed.
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+    terminal.tell_changes(look, done)
 
 
 def _has_desktop() -> bool:

@@ -6,11 +6,13 @@
   const RETRY_MS = 1000;
   const PATIENCE_MS = 3000;
   const FRAME_MS = 33;
+  const NEW_SAMPLES_MS = 200;
+  const SMALL_PLOTS_MS = 1000;
   const PIXELS_A_SECOND = 130;
   const LONGEST_SPAN_S = 8;
-  const LAG_S = 0.25; // samples come in blocks, so smooth scrolling stays this far behind them
+  const LAG_S = 0.4; // samples come in blocks, so smooth scrolling stays this far behind them
   const TACHOGRAM_S = 120;
-  const PORTRAIT_S = 4;
+  const PORTRAIT_S = LONGEST_SPAN_S;
   const PORTRAIT_LAG_S = 0.02;
   const LINKS = {
     connecting: ["Connecting", ""],
@@ -77,11 +79,18 @@
     return range_mv;
   }
 
-  function drawEcg() {
-    const element = byId("ecg");
-    const span_s = Math.min(LONGEST_SPAN_S, Math.max(3, element.clientWidth / PIXELS_A_SECOND));
+  function shownRange_s() {
+    const span_s = Math.min(LONGEST_SPAN_S, Math.max(3, byId("ecg").clientWidth / PIXELS_A_SECOND));
     const end_s = Math.max(shown_s, span_s);
-    plots.draw(element, plots.ecg(plotted.ecg, end_s - span_s, end_s, steadyRange), still);
+    return [end_s - span_s, end_s];
+  }
+
+  // With the samples that have yet to scroll in.
+  function drawEcg() {
+    const range_s = shownRange_s();
+    const figure = plots.ecg(plotted.ecg, range_s[0], plotted.ecg.end_s, steadyRange);
+    figure.layout.xaxis.range = range_s;
+    plots.draw(byId("ecg"), figure, still);
   }
 
   function drawTachogram() {
@@ -110,29 +119,32 @@
     shown_s = Math.min(end_s, shown_s + step_s + behind_s * (isFar ? 1 : Math.min(1, elapsed_s)));
   }
 
+  const due_ms = { frame: 0, samples: 0, smallPlots: 0 };
   let previous_ms = 0;
-  let due_ms = 0;
-  let smallPlots = { state: null, due_ms: 0 };
 
   function animate(now_ms) {
     requestAnimationFrame(animate);
-    if (now_ms < due_ms || !state?.ecg) return;
+    if (now_ms < due_ms.frame || !state?.ecg) return;
     const started_ms = performance.now();
-    if (!frozen || !plotted) {
-      plotted = state;
-      scroll((now_ms - previous_ms) / 1000);
-    }
+    const takesSamples = now_ms >= due_ms.samples;
+    if (!plotted || (takesSamples && !frozen)) plotted = state;
+    if (!frozen) scroll((now_ms - previous_ms) / 1000);
     previous_ms = now_ms;
-    drawEcg();
-    if (now_ms >= smallPlots.due_ms && smallPlots.state !== plotted) {
-      smallPlots = { state: plotted, due_ms: now_ms + 500 };
+    if (takesSamples) {
+      due_ms.samples = now_ms + NEW_SAMPLES_MS;
+      drawEcg();
+    } else {
+      Plotly.relayout(byId("ecg"), { "xaxis.range": shownRange_s() }); // a third of the cost
+    }
+    if (now_ms >= due_ms.smallPlots) {
+      due_ms.smallPlots = now_ms + SMALL_PLOTS_MS;
       byId("qrs-key").hidden = !plotted.ecg.marks.qrs.length;
       drawTachogram();
       drawPortrait();
     }
-    // Drawing gets a third of the time at most, and next to none while nothing moves.
+    // A slow computer gets as much rest as it had work, and any gets more while nothing moves.
     const isIdle = frozen || document.body.classList.contains("stale");
-    due_ms = now_ms + Math.max(isIdle ? 500 : FRAME_MS, 3 * (performance.now() - started_ms));
+    due_ms.frame = now_ms + Math.max(isIdle ? 500 : FRAME_MS, 2 * (performance.now() - started_ms));
   }
 
   async function poll() {
@@ -148,7 +160,7 @@
 
   byId("freeze").onclick = () => {
     frozen = !frozen;
-    due_ms = 0;
+    due_ms.frame = 0;
     byId("freeze").setAttribute("aria-pressed", frozen);
   };
   poll();

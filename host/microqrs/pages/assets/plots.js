@@ -20,7 +20,6 @@ const plots = (() => {
       title: { text: title, standoff: 6, font: { size: 12 } },
       gridcolor: colour("grid"),
       zeroline: false,
-      automargin: true,
       ticklabelstandoff: 4,
       ...more,
     };
@@ -31,7 +30,7 @@ const plots = (() => {
       paper_bgcolor: colour("card"),
       plot_bgcolor: colour("card"),
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("muted") },
-      margin: { l: 48, r: 8, t: 10, b: 38 },
+      margin: { l: 56, r: 14, t: 10, b: 42 },
       showlegend: false,
     };
     // Plotly's own tool bar has a button that uploads the data.
