@@ -107,6 +107,15 @@ def test_noise_silence_and_a_lost_link_make_the_heart_rate_unknown():
         assert (state["link"], state["readings"][0]["value"]) == ("reconnecting", "unknown")
 
 
+def test_a_board_with_no_body_behind_it_says_so():
+    target = BenchTarget()
+    target.name = "emulator"
+    monitor = Monitor(target, ScriptedFeed((SOURCE, STEADY)))
+    monitor.run()
+    state = page_state(fresh(monitor.snapshot()))
+    assert state["source"].startswith("Synthetic") and state["advice"][0]["title"] == "Test signal"
+
+
 def test_the_heart_rate_goes_by_the_measured_sampling_rate():
     values, advice = shown(scripted((SOURCE, [Health(0, 225.0), *STEADY])))
     assert (values["Heart rate"], advice) == ("54 bpm", ["Wrong sampling rate"])

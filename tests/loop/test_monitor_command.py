@@ -206,6 +206,7 @@ def test_the_emulated_pico_is_recorded_from_its_own_converter(tmp_path):
     arguments = ("--target", "emulator", "--seconds", 6, "--record", tmp_path / "take")
     result = microqrs("monitor", "--terminal", *arguments)
     assert result.status == 0 and "lost ticks 0, lost frames 0" in result.out.splitlines()[-1]
+    assert "This ECG is synthetic" in result.out
     saved = wfdb.rdrecord(tmp_path / "take")
     beats = wfdb.rdann(str(tmp_path / "take"), "qrs").sample[-4:]
     assert saved.sig_len == 6 * saved.fs

@@ -43,9 +43,10 @@ def readings(seen: Assessment) -> list[Reading]:
 def source_line(now: Snapshot) -> str:
     if not now.source or not now.identity:
         return printable(now.target)
+    origin = "Synthetic test signal" if now.source.is_test_signal else now.source.origin
     pace = "" if now.speed == 1 else f" at {now.speed:g}× speed"
     return printable(
-        f"{now.source.origin}{pace} · {now.source.detector} at {now.source.rate_hz} Hz · "
+        f"{origin}{pace} · {now.source.detector} at {now.source.rate_hz} Hz · "
         f"{now.identity.board} ({now.identity.runtime}) on {now.target}"
     )
 

@@ -17,7 +17,6 @@ from microqrs.records.conditioning import Counts
 from microqrs.records.recording import Recording
 from microqrs.runs import prepare
 from microqrs.settings import Settings
-from microqrs.targets import VIRTUAL
 
 _BLOCK_S = 0.1
 _LONGEST_BLOCK_SAMPLES = 2048
@@ -88,15 +87,14 @@ class BoardFeed(Feed):
         with ExitStack() as stack:
             has_ecg = self._join_for_most(connection, identity, stack)
             stream = self._stream = self._live.stream
-            is_test_signal = stream.front_end == "test" or connection.transport.name in VIRTUAL
             yield Source(
                 stream.rate_hz,
                 stream.counts_per_mv,
                 stream.zero_counts,
                 stream.detector,
-                "Synthetic test signal" if is_test_signal else "Live ECG",
+                "Live ECG",
                 has_ecg,
-                is_test_signal,
+                is_test_signal=stream.front_end == "test",
             )
 
     def read(self, start: int) -> Iterator[list[Item]]:

@@ -16,7 +16,7 @@ from microqrs.monitor.feeds import Feed, Source
 from microqrs.monitor.history import History, Snapshot
 from microqrs.records.conditioning import Counts
 from microqrs.records.writer import RecordWriter, check_free
-from microqrs.targets import Target
+from microqrs.targets import VIRTUAL, Target
 from uqrs.protocol import NO_SAMPLE
 
 RETRY_S = 1.0
@@ -114,6 +114,8 @@ class Monitor:
                     return
 
     def _begin(self, identity: Identity, source: Source) -> None:
+        if self._target.name in VIRTUAL and not self._feed.is_playback:
+            source = source._replace(is_test_signal=True)  # an emulated converter's input too
         if before := self.snapshot().source:
             self._let_time_pass()
             if self._writer and before.scale != source.scale:
