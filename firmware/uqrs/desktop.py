@@ -33,8 +33,10 @@ class PipePort:
             self._poll.register(self._input, select.POLLIN)
 
     def readinto(self, buffer: bytearray) -> int:
-        # Windows cannot poll a pipe. There the host's pings are what wakes the process.
-        if self._poll is not None and not self._poll.poll(self.wait_ms):
+        if self._poll is None:  # Windows cannot poll a pipe, so the host's pings wake the process
+            if self.wait_ms == 0:
+                return 0
+        elif not self._poll.poll(self.wait_ms):
             return 0
         count = self._input.readinto(buffer)
         if count == 0:
@@ -55,6 +57,7 @@ def main() -> None:
     live = Live(profile, Rig(profile, _NoHardware))
     application = Application([FramedLink(port)], "desktop", live)
     while True:
+        live.rig.pacer.poll()
         busy = application.step()
         if not live.running:
             port.wait_ms = -1

@@ -5,11 +5,28 @@ the firmware look at the clock, and call the sampler when a millisecond has begu
 """
 
 import ast
+import re
+
+SETTINGS_FILE = "settings.toml"
 
 # These define what the others call.
 _LEFT_ALONE = ("uqrs/clock.py", "uqrs/viper.py", "uqrs/sources/pacing.py")
 _IMPORT = "from uqrs.clock import polling as _polling, ticks_ms as _polled_ms"
 _POLL = "if _polled_ms() != _polling[0]: _polling[1]()"
+# The sampler's calls go on top of whichever loop is running, and the default 1536 is too small.
+_STACK_BYTES = 4096
+_STACK_SETTING = re.compile(rb"^[ \t]*CIRCUITPY_PYSTACK_SIZE[ \t]*=[ \t]*\"?(\d*)[^\r\n]*", re.M)
+
+
+def with_stack_room(settings: bytes) -> bytes:
+    """CircuitPython's settings file, with its other lines as they were."""
+    line = b"CIRCUITPY_PYSTACK_SIZE = %d" % _STACK_BYTES
+    found = _STACK_SETTING.search(settings)
+    if not found:
+        return line + b"\n" + settings  # first, because keys after a [table] are not read
+    if int(found[1] or 0) >= _STACK_BYTES:
+        return settings
+    return settings[: found.start()] + line + settings[found.end() :]
 
 
 def with_polling(source: str, name: str) -> str:

@@ -114,6 +114,16 @@ def test_a_host_that_stops_reading_or_is_unplugged_loses_frames_only(port, fault
     assert_on_time(items, began_s, 10)
 
 
+def test_a_usb_port_that_gives_no_warning_of_a_stall_does_not_overrun_the_ring():
+    wiring = profile("esp32-s3", links=[{"raw": True}])
+    with StandInBoard(wiring, "esp32", before="native_usb = True; host_reads = False") as board:
+        board.run(30)
+        assert board.ask("list(board.live.health()[2:5])") == [0, 0, 0]
+        board.do("host_reads = True")
+        board.run(5)
+        assert frames_of(board.take(), protocol.HEALTH)[-1].fields()[-1] > 100  # dropped frames
+
+
 def test_a_host_that_was_away_for_long_joins_again():
     with board_on("rp2") as board, Live(board.connect(), test_signal=True) as live:
         items = live.read(2)
@@ -222,7 +232,7 @@ def test_a_timer_that_has_stopped_is_started_again():
 def test_a_detector_that_raises_is_reported_and_replaced():
     with board_on("rp2") as board:
         board.run(2)
-        board.do("board.live.pipeline.detector.kernel = None")
+        board.do("board.live.pipeline.process = None")
         board.take()
         board.run(6)
         said = board.take()

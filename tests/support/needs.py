@@ -11,4 +11,8 @@ needs_unix = pytest.mark.skipif(not process.micropython_command(), reason="needs
 needs_image = pytest.mark.skipif(
     not local_image(), reason="needs a MicroPython UF2 for the Pico in $MICROQRS_IMAGE"
 )
+needs_circuitpython = pytest.mark.skipif(
+    not os.environ.get("MICROQRS_CIRCUITPYTHON_IMAGE"),
+    reason="needs a CircuitPython UF2 for the Pico in $MICROQRS_CIRCUITPYTHON_IMAGE",
+)
 needs_pty = pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs pseudo-terminals")

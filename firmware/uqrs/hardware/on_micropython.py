@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from uqrs.sources.ads1x15 import Converter
 
 _ATTENUATIONS = {0: "ATTN_0DB", 2.5: "ATTN_2_5DB", 6: "ATTN_6DB", 11: "ATTN_11DB"}
-# A bus that hangs must not hold the interrupt for the default 50 ms.
-_I2C_TIMEOUT_US = 1000
+# A bus that hangs must not hold the interrupt for the default 50 ms. An ESP32 waits in whole
+# ticks of its scheduler, which are 10 ms.
+_I2C_TIMEOUT_US = 20_000 if sys.platform == "esp32" else 1000
 _PWM_HZ = 30_000  # leaves 12 bits on an RP2040
 _UART_BUFFER_BYTES = 512
 _RP2040_WATCHDOG = 0x40058000

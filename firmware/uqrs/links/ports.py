@@ -1,5 +1,6 @@
 """Byte streams to the host, behind one interface that never waits."""
 
+from uqrs.clock import TICKS_MASK, since, ticks_ms
 from uqrs.viper import const
 
 TYPE_CHECKING = False
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 _UART_PIECE_BYTES = const(16)  # 1.4 ms at 115200 baud
 _USB_PIECE_BYTES = const(256)
+_STALLED_MS = const(150)  # longer than a full outbox takes at 115200 baud
+_REST_MS = const(1500)
 
 
 class StreamPort:
@@ -45,6 +48,7 @@ class ConsolePort:
         self._room: Any = select.poll()
         self._room.register(sys.stdout, select.POLLOUT)
         self._byte = bytearray(1)
+        self._stalled_ms: int | None = None
         # An ESP32's console may be a UART, and no soft callback runs while a write waits for it.
         self._piece_bytes = _UART_PIECE_BYTES if sys.platform == "esp32" else _USB_PIECE_BYTES
 
@@ -67,16 +71,26 @@ class ConsolePort:
         return count
 
     def write(self, buffer: bytearray, start: int, stop: int) -> int:
-        # A host that stops reading holds up one write, for up to a second, but not the next.
+        # A host that stops reading holds a write up for half a second or more. An RP2's poll
+        # warns of the next such write, but an ESP32's does not, so the port rests after one.
+        began_ms = ticks_ms()
+        if self._stalled_ms is not None and since(self._stalled_ms, began_ms) < _REST_MS:
+            return 0
+        self._stalled_ms = None
         at = start
         while at < stop:
-            count = stop - at
-            if count > self._piece_bytes:
-                count = self._piece_bytes
-            written = 0
-            for _ in self._room.ipoll(0):
-                written = self._output.write(buffer, at, count) or 0
+            written = self._write_piece(buffer, at, stop - at)
             at += written
-            if written < count:
+            if (ticks_ms() - began_ms) & TICKS_MASK > _STALLED_MS:
+                self._stalled_ms = ticks_ms()
+                break
+            if not written:
                 break
         return at - start
+
+    def _write_piece(self, buffer: bytearray, start: int, count: int) -> int:
+        if count > self._piece_bytes:
+            count = self._piece_bytes
+        for _ in self._room.ipoll(0):
+            return self._output.write(buffer, start, count) or 0
+        return 0

@@ -104,7 +104,7 @@ class Sampler:
         self.ring = array("h", bytes(2 * (_RING_MASK + 1)))
         self.error: BaseException | None = None  # the latest that reading raised
         self.interrupted = False  # Ctrl-C struck inside the callback, which would swallow it
-        self.pulse: Any = None
+        self._pulse: Any = None
         self._step: Any = None
         self._trigger_state: Any = None
 
@@ -133,7 +133,7 @@ class Sampler:
         self._step = step
         self.reset_trigger = trigger.reset
         self._trigger_state = trigger.state
-        self.pulse = pin
+        self._pulse = pin
         self.state[_PULSE] = samples_in(pulse_ms, self._rate_hz)
 
     def expect_tick(self, now_us: int) -> None:
@@ -141,8 +141,8 @@ class Sampler:
         self.state[DUE_US] = (now_us + self.state[_PERIOD_US]) & _TICKS_MASK
 
     def end_pulse(self) -> None:
-        if self.pulse:
-            self.pulse(0)
+        if self._pulse:
+            self._pulse(0)
 
     def take(self, block: "array[int]", room: int) -> int:
         """Move the oldest samples into an array("h"). Returns how many."""
@@ -157,9 +157,8 @@ class Sampler:
 
     def callback(self, clock_us: "Callable[[], int]") -> "Callable[[object], int]":
         """What to call at each tick."""
-        return _make_tick(
-            (self, self.state, self.ring, clock_us, self.read, self._step, self._trigger_state)
-        )
+        trigger = (self._step, self._trigger_state, self._pulse)
+        return _make_tick((self, self.state, self.ring, clock_us, self.read) + trigger)
 
 
 def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
@@ -172,7 +171,7 @@ def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
     @micropython.viper
     def tick(_timer: object) -> int:
         nonlocal caught
-        sampler, words, ring, clock_us, read, step, trigger_state = parts
+        sampler, words, ring, clock_us, read, step, trigger_state, pulse = parts
         state = ptr32(words)
         now_us = int(clock_us()) & _TICKS_MASK
         late_us = ((now_us - state[DUE_US] + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
@@ -192,7 +191,7 @@ def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
             if pulse_left != 0:
                 state[_PULSE_LEFT] = pulse_left - 1
                 if pulse_left == 1:
-                    sampler.pulse(0)
+                    pulse(0)
 
             sample = int(read())
             if state[_SETTLING] != 0:
@@ -210,7 +209,7 @@ def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
                         sampler.reset_trigger()
                     if int(step(trigger_state, sample)) != 0:
                         state[_PULSE_LEFT] = pulse_left = state[_PULSE]
-                        sampler.pulse(1)
+                        pulse(1)
 
             if state[_LEAD_HIGH] != 0:
                 if int(sampler.first_lead()) == 0 and int(sampler.second_lead()) == 0:

@@ -11,6 +11,7 @@ from microqrs.boards import Profile
 from microqrs.errors import InputError, LinkError
 from microqrs.flashing import ports
 from microqrs.flashing.plan import PACKAGE, Contents, Held, Plan, digest
+from microqrs.polling import SETTINGS_FILE, with_stack_room
 
 MAIN = "code.py"
 START_UP_NAMES = ("code.txt", MAIN)  # the first would be run in place of the second
@@ -65,12 +66,23 @@ def apply(drive: Path, plan: Plan, progress: Callable[[float], None]) -> None:
         for number, (path, content) in enumerate(plan.write.items()):
             progress(number / len(plan.write))
             ports.write_through(drive / path, content)
+        _make_stack_room(drive)
         for old, new in plan.rename_last.items():
             (drive / old).rename(drive / new)
     except OSError as error:
         raise LinkError(f"cannot write to {drive}: {error.strerror}") from error
     if hasattr(os, "sync"):
         os.sync()  # or the board sees the new name only when the system gets round to it
+
+
+def _make_stack_room(drive: Path) -> None:
+    """The file may hold the user's passwords, so it is replaced whole or not at all."""
+    path = drive / SETTINGS_FILE
+    settings = path.read_bytes() if path.exists() else b""
+    if with_stack_room(settings) != settings:
+        staged = drive / PACKAGE / "settings.tmp"
+        ports.write_through(staged, with_stack_room(settings))
+        staged.replace(path)
 
 
 def library_files(profile: Profile, held: Contents) -> dict[str, bytes]:

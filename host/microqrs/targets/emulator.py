@@ -9,6 +9,7 @@ from typing import Any
 from microqrs import build
 from microqrs.boards import load_profile
 from microqrs.errors import InputError
+from microqrs.polling import SETTINGS_FILE, with_stack_room
 from microqrs.records.recording import Recording
 from microqrs.records.synthetic import demo
 from microqrs.targets.circuit import AnalogPath, Circuit
@@ -40,6 +41,7 @@ class Emulator(EmulatedPico):
         start = chosen.main_py().encode()
         if circuitpython:
             files = {**build.board_files(build.POLLED, firmware), "code.py": start}
+            files[SETTINGS_FILE] = with_stack_room(b"")
             if chosen.settings.get("front_end", {}).get("kind", "").startswith("ads"):
                 files |= _library("adafruit_ads1x15")
         else:

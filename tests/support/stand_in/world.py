@@ -30,6 +30,7 @@ dac_log = []
 wire = []  # (time, mV) from another board's DAC
 read_errors = []  # what the next readings of the ADC raise
 failing_pin = None
+native_usb = False  # an ESP32-S3's, whose poll always says that there is room
 host_reads = True
 plugged = True
 watchdog = None
@@ -205,7 +206,9 @@ def _exchange():
 def _write_console(buffer, start, count):
     global _unread, _fifo_empty_us
     data = bytes(buffer[start : start + count])
-    if port == "esp32":  # a UART with a FIFO of 128 bytes, which sends whoever listens
+    if (
+        port == "esp32" and not native_usb
+    ):  # a UART with a FIFO of 128 bytes, which sends whoever listens
         _fifo_empty_us = max(_fifo_empty_us, now_us) + count * BYTE_US
         advance(max(0, _fifo_empty_us - 128 * BYTE_US - now_us), callbacks=False)
         advance(0)

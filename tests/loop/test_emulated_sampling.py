@@ -1,0 +1,126 @@
+"""Sampling under stock runtimes on the emulated Pico. tools/sampling_runs.py has the long runs."""
+
+import os
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from microqrs.dac_replay import replay_on
+from microqrs.events import Beat
+from microqrs.link.connection import Connection
+from microqrs.link.live import Live
+from microqrs.load import measure_load
+from microqrs.records.synthetic import demo
+from microqrs.settings import Settings
+from microqrs.targets.emulated_pico import UartCable
+from microqrs.targets.emulator import Emulator
+from support.commands import microqrs
+from support.live import (
+    assert_as_the_reference,
+    frames_of,
+    notices_of,
+    of_kind,
+    profile,
+    states_of,
+)
+from support.needs import needs_circuitpython, needs_image
+from uqrs import protocol
+
+ADS1115 = {"front_end": {"kind": "ads1115", "channel": 2}, "counts_per_mv": 8800}
+BEATS_S = demo().annotations.times_s
+
+
+def started(image=None, **changes):
+    pico = Emulator(image, profile=profile(**changes))
+    pico.await_sampling()
+    return closing(pico)
+
+
+def greeted(transport):
+    connection = Connection(transport)
+    connection.greet()
+    return connection
+
+
+@needs_image
+def test_replay_via_dac():
+    outcome = microqrs(
+        "replay", "demo", "--via", "dac", "--target", "emulator", "--seconds", 6, "--json"
+    )
+    said = outcome.json
+    assert (outcome.status, said["mismatches"], said["lost_ticks"], said["beats"]) == (0, 0, 0, 7)
+    assert (said["pacing"], said["measured_rate_hz"]) == ("hard timer", 360.101)
+
+
+@needs_image
+def test_filtered_pwm_into_an_ads1115_over_the_uart():
+    with started(links=[{"kind": "uart"}], dac={"kind": "pwm", "pin": 17}, **ADS1115) as pico:
+        connection = Connection(UartCable(pico))
+        run = replay_on(connection, connection.greet(), demo(250, 5), Settings())
+        stale_reads = pico.circuit.i2c.chips[0x48].stale_reads
+    assert (run.mismatches, run.matching(0.03, 2).score.missed) == ([], 0)
+    assert run.capture.health[2:] == (0, 0, 0, 0, 0)
+    assert stale_reads == 1  # the very first, which is thrown away
+
+
+@needs_image
+def test_from_power_up_beats_reach_usb_and_the_uart_and_the_trigger_pin():
+    with started(links=[{"kind": "usb"}, {"kind": "uart"}]) as pico:
+        cable = UartCable(pico)
+        pico.run(6)
+        usb, uart = (frames_of(each.read(0.1), protocol.BEAT) for each in (pico, cable))
+        pulses_s = np.array(pico.circuit.trigger_times_s)
+    assert len(usb) >= 5
+    assert [frame.body for frame in usb] == [frame.body for frame in uart]
+    assert pulses_s[-4:] == pytest.approx(BEATS_S[pulses_s[-1] + 0.1 > BEATS_S][-4:], abs=0.012)
+
+
+@needs_image
+def test_faults_inside_the_real_hard_interrupt():
+    with started(**ADS1115) as pico, Live(greeted(pico), Settings()) as live:
+        items = live.read(1)
+        chip = pico.circuit.i2c.chips.pop(0x48)
+        items += live.read(1)
+        pico.circuit.i2c.chips[0x48] = chip
+        items += live.read(1)
+        pico.circuit.set_pin(11, True)
+        items += live.read(0.5) + live.stop()
+    assert "does not answer" in notices_of(items)[0]
+    assert (live.health.faults, live.health.lost_ticks) == (pytest.approx(250, abs=2), 0)
+    assert states_of(items) == ["learning", "lead off", "learning", "lead off"]
+
+
+@needs_image
+def test_a_reset_is_survived_and_ctrl_c_gets_past_the_watchdog():
+    with started(watchdog_ms=2000) as pico:
+        with Live(greeted(pico)) as live:
+            live.read(3)
+            pico.reset()
+            assert notices_of(live.read(3)) == ["the board was reset"]
+        pico.write(b"\x03")
+        pico.run(5)
+        pico.write(b"print(6 * 7)\r")
+        pico.run(0.1)
+        assert pico.read(0.1).endswith(b"42\r\n>>> ")
+
+
+@needs_image
+def test_the_whole_firmware_keeps_its_budget():
+    with started() as pico:
+        load = measure_load(greeted(pico), Settings(), seconds=4)
+    assert (load.allocated_bytes, load.lost_ticks) == (0, 0)
+    assert load.busy_share < load.emulated_busy_share <= 0.02
+    assert 10 < load.interrupt_us < load.longest_interrupt_us <= 40
+
+
+@needs_circuitpython
+@pytest.mark.parametrize("front_end", [{}, ADS1115])
+def test_circuitpython_keeps_up_and_gives_the_beats_of_the_reference(front_end):
+    image = Path(os.environ["MICROQRS_CIRCUITPYTHON_IMAGE"])
+    with started(image, **front_end) as pico, Live(greeted(pico), Settings()) as live:
+        items = live.read(4) + live.stop()
+    assert (live.stream.pacing, live.health[1:]) == ("deadline loop", (250, 0, 0, 0, 0, 0))
+    assert len(of_kind(items, Beat)) >= 4
+    assert_as_the_reference(items, Settings(), live.stream)
