@@ -1,21 +1,23 @@
-"""Flashing stock MicroPython on the emulated Pico, as a user would."""
+"""Flashing a stock runtime on the emulated Pico, as a user would."""
 
+import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from microqrs import build
 from microqrs.boards import load_profile
+from microqrs.flashing import starting
 from microqrs.flashing.tools import run_tool
 from microqrs.targets import Target
 from microqrs.targets.emulated_pico import EmulatedPico
 from microqrs.targets.images import local_image
 from support.commands import microqrs
-from support.needs import needs_image
+from support.needs import needs_circuitpython, needs_image
 
-pytestmark = needs_image
 pytest.importorskip("rp2040py")
 
 
@@ -36,11 +38,17 @@ def port():
             emulator.kill()
 
 
-def test_flash_twice_then_reset_and_replay(port):
-    first = microqrs("flash", "pico", "--port", port, "--json")
+@needs_image
+def test_flash_twice_then_reset_and_replay(port, tmp_path):
+    # The hardest firmware to get past: it prints text, and has its watchdog on.
+    guarded = tmp_path / "guarded.toml"
+    links = 'links = [{kind = "usb", format = "text"}]'
+    guarded.write_text(f'format = 1\nextends = "pico"\nwatchdog_ms = 2000\n{links}')
+    first = microqrs("flash", guarded, "--port", port, "--json")
     assert first.status == 0, first
     assert first.json["emitter"] == "viper"
-    second = microqrs("flash", "pico", "--port", port, "--detector", "okada", "--json")
+    second = microqrs("flash", "pico", "--port", port, "--json")
+    assert second.status == 0, second
     assert second.json["copied"] == ["main.py"]
 
     # Only a board that has truly restarted will answer: mpremote leaves it at the prompt.
@@ -50,6 +58,7 @@ def test_flash_twice_then_reset_and_replay(port):
     assert replayed.json["beats"] > 5
 
 
+@needs_image
 def test_the_boards_own_compiler_builds_what_mip_installs(monkeypatch):
     files = build.board_files(build.SOURCE) | {"main.py": load_profile("pico").main_py().encode()}
     pico = EmulatedPico(local_image(), files)
@@ -60,3 +69,19 @@ def test_the_boards_own_compiler_builds_what_mip_installs(monkeypatch):
     assert replayed.status == 0, replayed
     assert (replayed.json["emitter"], replayed.json["mismatches"]) == ("viper", 0)
     assert replayed.json["beats"] > 5
+
+
+@needs_circuitpython
+def test_circuitpython_starts_what_was_copied_to_its_drive(tmp_path, monkeypatch):
+    """The emulator shows no drive, so it boots from a copy of the folder that stands for one."""
+
+    def boot(port):
+        paths = tmp_path.rglob("*.py")
+        files = {path.relative_to(tmp_path).as_posix(): path.read_bytes() for path in paths}
+        return EmulatedPico(Path(os.environ["MICROQRS_CIRCUITPYTHON_IMAGE"]), files)
+
+    monkeypatch.setattr(starting, "SerialTransport", boot)
+    (tmp_path / "boot_out.txt").write_text("Adafruit CircuitPython 9.2.2; Pico with rp2040")
+    done = microqrs("flash", "pico-circuitpython", "--port", "loop://", "--drive", tmp_path)
+    assert done.status == 0, done
+    assert "(circuitpython " in done.out

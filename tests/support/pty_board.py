@@ -94,7 +94,8 @@ class PtyBoard:
     def _serve(self, arguments):
         """Relays until the process ends. Returns whether the board still has power."""
         process = subprocess.Popen(
-            [*micropython_command(), *arguments],
+            # At the prompt, it has no more heap than a small board.
+            [*micropython_command(), *(arguments or ["-X", "heapsize=96K"])],
             cwd=self.files,
             env=os.environ
             | {"MICROPYPATH": f"{self.built_in}:.frozen:lib", "HOME": str(self.built_in)},

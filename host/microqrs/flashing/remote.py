@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from microqrs.errors import InputError
 from microqrs.flashing.plan import Contents, Held, Plan
@@ -66,10 +67,15 @@ class Remote:
     def survey(self) -> Survey:
         output = self._run("run", str(_ON_BOARD / "survey.py"), silence_s=SURVEY_SILENCE_S)
         try:
-            said = json.loads(output.rpartition("survey:")[2])
-            files = {path: Held(*held) for path, held in said["files"].items()}
+            lines: dict[str, list[Any]] = {"board": [], "file": [], "folder": [], "main": []}
+            for word, _, text in (line.partition(": ") for line in output.splitlines()):
+                if word in lines:
+                    lines[word].append(json.loads(text))
+            (said,) = lines["board"]
+            files = {path: Held(*held) for path, *held in lines["file"]}
+            main = bytes.fromhex("".join(lines["main"]))
             room = max(1, said["block_bytes"]), said["free_bytes"]
-            contents = Contents(files, said["folders"], bytes.fromhex(said["main"]), *room)
+            contents = Contents(files, lines["folder"], main, *room)
             keys = ("runtime", "machine", "mpy", "deflate", "bluetooth", "aioble")
             facts = {key: said[key] for key in keys}
             return Survey(version=tuple(said["version"]), contents=contents, **facts)

@@ -1,11 +1,13 @@
 """Defines `put`, which the scripts that follow call with each piece of each file."""
 
 import binascii
+import gc
 import hashlib
 import io
 
 
 def put(path: str, mode: str, packed: bool, digest: bytes, text: bytes) -> None:
+    gc.collect()  # so that the large blocks below find room
     data = binascii.a2b_base64(text)
     if packed:
         import deflate

@@ -1,4 +1,8 @@
-"""Prints what the board is and what it holds, as JSON."""
+"""Prints what the board is and what it holds: a word and some JSON on each line.
+
+Nothing is gathered first. A list of digests would lie scattered over the whole heap, and leave no
+room for its own JSON.
+"""
 
 # ruff: noqa: PTH116, PTH123, PTH208
 import binascii
@@ -8,11 +12,11 @@ import os
 import sys
 
 _FOLDER = 0x4000
-_MAIN_BYTES = 4096
+_MAIN_BYTES = 4096  # more than one of ours can be
+_LINE_BYTES = 256
 
 
 def _digest(path: str) -> str:
-    print(".")  # a sign of life
     digest = hashlib.sha256()
     with open(path, "rb") as file:
         while True:
@@ -22,18 +26,22 @@ def _digest(path: str) -> str:
             digest.update(block)
 
 
-def _walk(folder: str, files: "dict[str, list[object]]", folders: "list[str]") -> None:
-    """Lists the top folder and lib, and everything in lib/uqrs. Only what may be ours is read."""
+def _walk(folder: str) -> None:
+    """Lists the top folder and lib, and everything in lib/uqrs. Only what is ours is read."""
     for name in os.listdir(folder or "."):
         path = folder + name
         status = os.stat(path)
         ours = (path + "/").startswith("lib/uqrs/")
-        if not status[0] & _FOLDER:
-            files[path] = [status[6], _digest(path) if ours else ""]
-        else:
-            folders.append(path)
+        if status[0] & _FOLDER:
+            print("folder:", json.dumps(path))
             if ours or path == "lib":
-                _walk(path + "/", files, folders)
+                _walk(path + "/")
+        else:
+            print("file:", json.dumps([path, status[6], _digest(path) if ours else ""]))
+        if path == "main.py" and not status[0] & _FOLDER:
+            with open(path, "rb") as file:
+                for _ in range(0, min(status[6], _MAIN_BYTES), _LINE_BYTES):
+                    print("main:", json.dumps(binascii.hexlify(file.read(_LINE_BYTES)).decode()))
 
 
 def _has(module: str, names: "tuple[str, ...]" = ()) -> bool:
@@ -44,14 +52,7 @@ def _has(module: str, names: "tuple[str, ...]" = ()) -> bool:
     return all(hasattr(found, name) for name in names)
 
 
-def _survey() -> "dict[str, object]":
-    files: dict[str, list[object]] = {}
-    folders: list[str] = []
-    _walk("", files, folders)
-    main = b""
-    if "main.py" in files:
-        with open("main.py", "rb") as file:
-            main = file.read(_MAIN_BYTES)
+def _facts() -> "dict[str, object]":
     space = os.statvfs(".")
     return {
         "runtime": sys.implementation.name,
@@ -61,13 +62,12 @@ def _survey() -> "dict[str, object]":
         "deflate": _has("deflate"),
         "bluetooth": _has("bluetooth"),
         "aioble": _has("aioble", ("advertise", "BufferedCharacteristic")),
-        "files": files,
-        "folders": folders,
-        "main": binascii.hexlify(main).decode(),
         "block_bytes": space[0],
         "free_bytes": space[0] * space[4],
     }
 
 
 if __name__ == "__main__":
-    print("\nsurvey:", json.dumps(_survey()))
+    print()
+    _walk("")
+    print("board:", json.dumps(_facts()))
