@@ -31,7 +31,7 @@ _SEGMENT_S = 128
 
 @dataclass(frozen=True)
 class Variability:
-    """The arrays are the tachogram, one entry an interval. A figure is None if too little is kept."""
+    """The arrays are the tachogram, an entry an interval. A figure that needs more is None."""
 
     time_s: Column  # when the interval ended
     rr_ms: Column  # NaN across a gap

@@ -12,6 +12,7 @@ from microqrs.records.synthetic import NORMAL, VENTRICULAR, demo, draw_beats
 from microqrs.reference.boundaries import BoundariesReference
 from microqrs.runs import run_reference
 from microqrs.scoring import boundaries, compression
+from microqrs.scoring.fibrillation import CHOOSING_HALF
 from microqrs.settings import Settings
 from support.commands import microqrs
 from support.pipelines import expected_events
@@ -153,11 +154,14 @@ def test_floor_on_qtdb(database):
 
 
 def test_floor_on_vfdb(database):
-    records = [database("vfdb") / name for name in ("424", "426", "612")]
-    result = microqrs("score", *records, "--fibrillation", "--jobs", 1, "--json").json
+    records = [path for path in database("vfdb").glob("*.hea") if path.stem not in CHOOSING_HALF]
+    quick = ["--detector", "slope-product", "--jobs", 1]
+    result = microqrs("score", *records, "--fibrillation", *quick, "--json").json
+    assert result["gross"]["fp"] is None  # its beats are not annotated
     held_out = result["fibrillation"]["held_out"]
-    assert held_out["se"] >= 80
-    assert held_out["sp"] >= 97
+    assert held_out["se"] >= 84
+    assert held_out["sp"] >= 99
+    assert held_out["sp_with_tachycardia"] >= 97
 
 
 def test_floor_of_compression_on_mitdb(database):

@@ -243,7 +243,8 @@ def read_labels(base: Path, extension: str, frame_hz: float) -> Labels | None:
 
 def _read_annotations(base: Path, frame_hz: float, duration_s: float) -> Annotations | None:
     labels = read_labels(base, "atr", frame_hz)
-    if labels is None:
+    # A file of rhythm labels alone, as in vfdb, does not say that there are no beats.
+    if labels is None or set(labels.symbols) == {"+"}:
         return None
     times_s, symbols = labels.times_s, labels.symbols
     flutter_s, start_s = [], None
