@@ -1,4 +1,4 @@
-"""A majority of other detectors (after Sun et al. 1992): one that fails is outvoted.
+"""A majority of other detectors: one that fails is outvoted.
 
 Each member runs ahead through the block as far as its next beat. Their beats are then counted as
 ballots, in the order in which they were decided, so the size of the blocks changes nothing.

@@ -1,4 +1,4 @@
-"""A majority of other detectors (after Sun et al. 1992): one that fails is outvoted."""
+"""A majority of other detectors: one that fails is outvoted."""
 
 from collections.abc import Sequence
 

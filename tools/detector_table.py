@@ -1,0 +1,57 @@
+"""Score every detector on mitdb, and rewrite the table in docs/detectors.md.
+
+python -m tools.detector_table [--jobs N]
+"""
+
+import argparse
+from pathlib import Path
+
+import uqrs
+from microqrs.records import list_database
+from microqrs.scoring.databases import Trial, delay_ms, gross, score_records
+from microqrs.settings import Settings
+from tools.doc_tables import replace_table
+from uqrs.detectors import HIGHEST_RATE_HZ, NAMES
+
+PAGE = Path(__file__).parents[1] / "docs" / "detectors.md"
+HEADER = ("Detector", "Published F1", "F1", "Se", "PPV", "Missed", "False", "Delay, ms", "State, B")
+
+# Worked out from each paper's counts, or its Se and PPV. A dagger marks the AHA database.
+PUBLISHED_F1 = {
+    "box": "99.38",
+    "polygon": "99.78",
+    "dual-slope": "99.72",
+    "slope-product": "99.69",
+    "mobd": "98.2 †",
+    "okada": "98.1 †",
+    "pan-tompkins": "99.66",
+    "gutierrez": "99.64",
+}
+
+
+def measure(name: str, records: list[str], jobs: int | None) -> list[object]:
+    scores = list(score_records(records, Trial(Settings(name)), jobs))
+    total = gross(scores)
+    if total is None:
+        raise SystemExit("the records have no annotations")
+    return [
+        f"`{name}`",
+        PUBLISHED_F1.get(name, ""),
+        *(f"{percent:.2f}" for percent in (total.f1, total.se, total.ppv)),
+        f"{total.missed:,}",
+        f"{total.false:,}",
+        f"{delay_ms(scores, 50)} ({delay_ms(scores, 99)})",
+        f"{uqrs.detector(name, fs=HIGHEST_RATE_HZ).state_bytes():,}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, help="processes to use; by default, one a core")
+    jobs = parser.parse_args().jobs
+    records = list_database("mitdb")
+    replace_table(PAGE, "detectors", HEADER, [measure(name, records, jobs) for name in NAMES])
+
+
+if __name__ == "__main__":
+    main()
