@@ -41,7 +41,8 @@ class _StandardError(logging.Handler):
 def cli(log_wire: bool) -> None:
     """Find heartbeats on a microcontroller, and prove that it finds the right ones.
 
-    Exit status: 0 done, 1 board and reference differ, 2 bad input, 3 board or link failed.
+    Exit status: 0 done; 1 board and reference differ, or F1 is below --min-f1; 2 bad input;
+    3 board or link failed.
     """
     log = logging.getLogger("microqrs")
     log.handlers = [_StandardError()]
