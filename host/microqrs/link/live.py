@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.errors import LinkError
-from microqrs.events import Event, EventDecoder, Status
+from microqrs.events import Event, EventDecoder, Primitive, Status
 from microqrs.link.connection import Connection, printable
 from microqrs.link.frames import Frame
 from microqrs.settings import Settings
@@ -246,7 +246,9 @@ class Live:
             event := self._decoder.decode(frame.kind, frame.fields())
         ):
             # A beat's peak may lie before the joining, and its samples were never seen.
-            if (sample := event.sample + self._offset) >= self._first:
+            # Its primitive still serves the beats that follow.
+            sample = event.sample + self._offset
+            if sample >= self._first or isinstance(event, Primitive):
                 self._latest = max(self._latest, sample)
                 self._items.append(event._replace(sample=sample))
         else:
