@@ -84,7 +84,7 @@ def _imported(source: Path, modules: Iterable[str]) -> Iterator[str]:
         for node in ast.walk(ast.parse((source / f"{module}.py").read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module:
                 for alias in node.names:
-                    parts = f"{node.module}.{alias.name}".split(".")
-                    in_package = parts[:2] == ["uqrs", "detectors"] and parts[2] != "base"
-                    if in_package and (source / f"{parts[2]}.py").is_file():
-                        yield parts[2]
+                    match f"{node.module}.{alias.name}".split("."):
+                        case ["uqrs", "detectors", name, *_] if name != "base":
+                            if (source / f"{name}.py").is_file():
+                                yield name
