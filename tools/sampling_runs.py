@@ -1,6 +1,6 @@
 """The table of docs/sampling.md: a record played through the DAC of an emulated Pico.
 
-python tools/sampling_runs.py mitdb/100 --seconds 300 adc:250 ads1115:360 adc:250:uart
+python -m tools.sampling_runs mitdb/100 --seconds 300 adc:250 ads1115:360 adc:250:uart
 """
 
 from contextlib import closing
@@ -23,8 +23,8 @@ from microqrs.targets.emulator import Emulator
 _WARM_UP_S = 2.0
 _COUNTS_PER_MV = {"adc": 1365, "ads1115": 8800, "ads1015": 550}
 _COLUMNS = (
-    "Runtime | Front end | Link | Measured rate, Hz | Lost ticks | Beats | Mismatches | Missed "
-    "| False | Pulses missed, false | Pin after R, ms: median (5% to 95%)"
+    "Runtime | Seconds | Front end | Link | Measured rate, Hz | Lost ticks | Beats | Mismatches "
+    "| Missed | False | Pulses missed, false | Pin after R, ms: median (5% to 95%)"
 )
 
 
@@ -45,7 +45,8 @@ def _row(recording: Recording, image: Path | None, case: str) -> str:
     if matching is None:
         raise click.UsageError(f"{recording.name} has no beat annotations")
     health, score = run.capture.health, matching.score
-    cells = (identity.runtime, front_end, link, f"{health.rate_hz:.3f}", health.lost_ticks)
+    seconds = round(recording.duration_s)
+    cells = (identity.runtime, seconds, front_end, link, f"{health.rate_hz:.3f}", health.lost_ticks)
     counts = (len(run.beats), len(run.mismatches), score.missed, score.false)
     return " | ".join(map(str, (*cells, *counts, _trigger(pico.circuit, run))))
 

@@ -167,6 +167,7 @@ def test_plain_text_gives_way_to_a_host_and_comes_back(port):
         board.run(6)
         lines = board.take().decode("ascii").splitlines()
         assert sum(bool(re.fullmatch(r"ecg:\d+", line)) for line in lines) > 5.8 * 250
+        assert json.loads(lines[0].removeprefix("stream "))["fs"] == 250
         assert "status good" in lines
         assert not [line for line in lines if line.startswith("health")]  # nothing was lost
         *_, beat = (line for line in lines if line.startswith("beat"))

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from uqrs.links.framed import FramedLink
 
-_LINE_BYTES = const(160)
+_LINE_BYTES = const(256)
 _STATES = tuple(name.encode() for name in protocol.STATE_NAMES)
 _COUNTERS = (b" lost_ticks=", b" overrun=", b" faults=", b" unplayed=", b" dropped=")
 
