@@ -92,6 +92,11 @@ def _hum(random: Generator, sample_s: Signal) -> Signal:
     return np.sin(2 * np.pi * mains_hz * sample_s + random.uniform(0, 7))
 
 
+def _switch(random: Generator, sample_s: Signal) -> Signal:
+    """On throughout, or abruptly on and off."""
+    return np.floor(sample_s / random.choice([np.inf, random.uniform(1, 4)]) + 1) % 2
+
+
 def _gain(random: Generator, clock_s: Signal) -> Signal:
     """A lasting change of gain, or a few seconds in which the signal fades."""
     start_s, ramp_s = random.uniform(3, clock_s[-1] - 6), log_uniform(random, 0.02, 1)
@@ -144,20 +149,21 @@ def spoil(random: Generator, heart: Heart, noises: dict[str, Signal]) -> Lesson:
     if random.random() < 0.08:
         _pace(random, signal, beats_s, rate_hz)
     if random.random() < 0.1:
-        signal += log_uniform(random, 0.05, 2.5) * _hum(random, sample_s)
+        signal += log_uniform(random, 0.1, 2.5) * _hum(random, sample_s) * _switch(random, sample_s)
     if random.random() < 0.05:  # loose electrodes: hum alone, perhaps from rail to rail
-        stop_s = log_uniform(random, 2, 30)
+        stop_s = random.uniform(2, 45)
         hum = log_uniform(random, 0.5, 12) * _hum(random, sample_s) + random.choice(
             [0, random.normal()]
         )
-        signal = np.where(sample_s < stop_s, hum.clip(-2, 2) * log_uniform(random, 0.5, 4), signal)
+        hum = hum.clip(-2, 2) * log_uniform(random, 0.3, 4) * _switch(random, sample_s)
+        signal = np.where(sample_s < stop_s, hum, signal)
         beats_s = beats_s[beats_s > stop_s]
     if random.random() < 0.05:
         signal = np.clip(signal, *(np.median(signal) + random.uniform(0.3, 1.2, 2) * [-1, 1]))
     counts_per_mv = int(random.choice([40, 200, 1000], p=[0.1, 0.5, 0.4]))
     signal *= log_uniform(random, 0.2, 3) * counts_per_mv
     if random.random() < 0.5:
-        signal += random.normal(0, log_uniform(random, 0.002, 0.015) * counts_per_mv, len(signal))
+        signal += random.normal(0, log_uniform(random, 0.002, 0.04) * counts_per_mv, len(signal))
     return Lesson(
         np.rint(signal).clip(-32767, 32767).astype(np.int16), rate_hz, counts_per_mv, beats_s
     )

@@ -168,7 +168,8 @@ def _settle_oldest(memory: object) -> bool:
         state[_STAGE] = _SORTING
     else:
         action = int(triage(memory))
-        if action == _WAIT:
+        no_time = state[_STEP] + _STEPS_TO_REVIEW > state[_MOST_STEPS]
+        if action == _WAIT or (action == _REVIEW and no_time):
             state[_STAGE] = _IDLE
             return False
         if action == _REVIEW:
@@ -218,7 +219,7 @@ def take_steps(memory: object, recent: object, most: int) -> int:
         taken += 1
         state[_STEP] += 1
         if stage == _SORTING:
-            if state[_QUEUED] == 0 or state[_STEP] + _STEPS_TO_REVIEW > state[_MOST_STEPS]:
+            if state[_QUEUED] == 0 or state[_STEP] == state[_MOST_STEPS]:
                 stage = _IDLE
         state[_STAGE] = stage
     return taken * reported

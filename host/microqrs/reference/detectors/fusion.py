@@ -86,6 +86,18 @@ def _examine(
 
 
 @njit(cache=True)
+def _is_void(now: int, queue: np.void, entry: np.void) -> bool:
+    """Too soon after the last beat reported, or too long ago."""
+    too_soon = review.since_report(queue, entry) < memory.REFRACTORY
+    return too_soon or now - entry["tick"] >= memory.LONG_AGO
+
+
+@njit(cache=True)
+def _needs_review(now: int, queue: np.void, entry: np.void) -> bool:
+    return entry["margin"] < 0 and not _is_void(now, queue, entry)
+
+
+@njit(cache=True)
 def _settle_oldest(
     now: int,
     context: np.void,
@@ -97,7 +109,7 @@ def _settle_oldest(
     """Whether the oldest candidate in the queue is a beat, and the steps that took."""
     oldest = entries[0]
     verdict, since, steps = oldest["verdict"], review.since_report(queue, oldest), 1
-    if since < memory.REFRACTORY or now - oldest["tick"] >= memory.LONG_AGO:
+    if _is_void(now, queue, oldest):
         return False, 1
     if oldest["margin"] < 0:
         features = np.empty(review.REVIEW_FEATURES, np.int64)
@@ -158,7 +170,7 @@ def _decide(
         # Once the signal has gone flat, as it does at its end, there is nothing to wait for.
         flat = next_score == last_score == 0
         while (
-            step + _STEPS_TO_REVIEW <= most_steps
+            step + (_STEPS_TO_REVIEW if _needs_review(now, queue, entries[0]) else 1) <= most_steps
             and queue["length"]
             and (flat or review.is_ripe(queue, entries, context, now))
         ):
