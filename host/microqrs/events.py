@@ -112,7 +112,7 @@ class EventDecoder:
             return Primitive._make((self.unwrap(fields[0]), *fields[1:header], fields[header:]))
         if kind not in _TYPES:
             return None
-        return _TYPES[kind](self.unwrap(fields[0]), *fields[1:])
+        return _TYPES[kind]._make((self.unwrap(fields[0]), *fields[1:]))
 
     def unwrap(self, position: int) -> int:
         """The sample number, nearest to the one before, that wraps to `position`."""

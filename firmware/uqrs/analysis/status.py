@@ -94,6 +94,8 @@ class SignalStatus:
         self._sums = zeros("i", BUSY_CELLS)
         self._steepest = zeros("i", BUSY_CELLS)
         self._event = zeros("i", protocol.STATUS_FIELDS)
+        self._cell = 0
+        self._doubts = 0  # a bit for each recent beat
         self._forget()
 
     def begin(self, position: int) -> None:
@@ -167,7 +169,7 @@ class SignalStatus:
         self._slopes[_PRIMED] = 0
         for cell in range(BUSY_CELLS):
             self._sums[cell] = self._steepest[cell] = 0
-        self._cell: int = 0
+        self._cell = 0
         self._flat_cells = FLAT_CELLS - FLAT_CELLS_AT_START
         self._beatless_cells = 0
-        self._doubts: int = 0  # a bit for each recent beat
+        self._doubts = 0
