@@ -99,7 +99,9 @@ def _usual(values: Column, count: int) -> Column:
     """The running median of those that are known."""
     known, usual = ~np.isnan(values), np.full(len(values), np.nan)
     if known.any():
-        usual[known] = median_filter(values[known], count, mode="mirror")
+        # Mirrored here: SciPy 1.15 does it wrongly for input shorter than half the window.
+        reach = count // 2
+        usual[known] = median_filter(np.pad(values[known], reach, "reflect"), count)[reach:-reach]
     return usual
 
 

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from microqrs import detect, open_record
 from microqrs.beats import Beats
 from microqrs.hrv import variability
 from support.commands import microqrs
@@ -80,3 +81,11 @@ def test_the_command_leaves_out_the_demos_ventricular_beats():
     assert result["lf_hf"] < 0.2  # its rate varies with breathing alone
     assert "SDNN        unknown" in microqrs("hrv", "demo", "--seconds", 1).out
     assert microqrs("hrv", "demo", "--tachogram").out.startswith("time_s,rr_ms,left_out\n1.45")
+
+
+@pytest.mark.parametrize("seconds", [4, 10])
+def test_a_record_shorter_than_the_running_medians_keeps_its_intervals(seconds):
+    record = open_record("demo", seconds=seconds)
+    result = variability(detect(record.millivolts(), record.fs_hz, boundaries=True))
+    assert result.kept.all()
+    assert result.mean_rr_ms == pytest.approx(825, abs=25)
