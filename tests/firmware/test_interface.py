@@ -62,6 +62,14 @@ def test_a_mistake_is_named(run):
         assert wanted in line
 
 
+@pytest.mark.parametrize("typecode", "if")
+def test_viper_refuses_an_array_that_it_would_misread(typecode):
+    call = f'uqrs.detector(fs=250).feed(array("{typecode}", ECG), array("i", [0] * 20))'
+    script = f"try: {call}\nexcept (ValueError, TypeError) as e: print(e)"
+    wanted = {"i": 'samples must be an array("h")', "f": "can't convert float to int"}
+    assert run_micropython(PRELUDE + script).strip() == wanted[typecode]
+
+
 @pytest.mark.parametrize(
     ("run", "emitter"),
     [(run_cpython, "bytecode"), (run_micropython, "viper"), (run_plain_form, "bytecode")],

@@ -19,6 +19,7 @@ FLUSH_MS = const(450)
 
 _SAMPLE = const(0)
 _STARTED = const(1)
+_SAMPLES_CHECKED = const(8)
 
 
 def samples_in(duration_ms: int, fs: int) -> int:
@@ -84,6 +85,8 @@ class Detector:
         if stop == 0:
             return 0
         words = ptr16(latest)
+        if words[_STARTED] == 0:
+            self._check_type(samples, stop)
         words[_SAMPLE] = ((ptr16(samples)[stop - 1] + 0x8000) & 0xFFFF) - 0x8000
         words[_STARTED] = 1
         count = 0
@@ -124,6 +127,18 @@ class Detector:
 
     def state_bytes(self) -> int:
         return 4 * len(self.state) + 2 * len(self.ring)
+
+    @micropython.viper
+    def _check_type(self, samples: object, count: int) -> int:
+        """A pointer would misread another array type in silence. The first block shows it."""
+        words = ptr16(samples)
+        index = 0
+        while index < count and index < _SAMPLES_CHECKED:
+            expected = ((words[index] + 0x8000) & 0xFFFF) - 0x8000
+            if int(samples[index]) != expected:  # type: ignore[index]
+                self._refuse('samples must be an array("h")')
+            index += 1
+        return index
 
     def _refuse(self, reason: str) -> None:
         # Naming ValueError in viper code would cost every call an exception frame.
