@@ -12,6 +12,7 @@ import numpy as np
 
 from microqrs.beats import Beats
 from microqrs.errors import InputError
+from microqrs.records.writer import BEATS_EXTENSION, GAPS_EXTENSION
 
 ANNOTATION_SUFFIXES = (".qrs", ".ann", ".atr", ".det", ".test", ".uqrs", ".wfdb")
 
@@ -68,6 +69,10 @@ def check_output(path: Path, inputs: Iterable[str] = ()) -> None:
             raise InputError(f"{path} is an input; writing the beats there would destroy it")
         if suffix == ".atr" and path.with_suffix(".hea").exists():
             raise InputError(f"{path} holds a record's own annotations; write to .qrs instead")
+        if suffix == f".{BEATS_EXTENSION}" and path.with_suffix(f".{GAPS_EXTENSION}").exists():
+            raise InputError(f"{path} holds the beats that a board recorded; write to .det instead")
+    if blocker := next((each for each in path.parents if each.is_file()), None):
+        raise InputError(f"cannot write {path}: {blocker} is not a folder")
 
 
 def write_beats(beats: Beats, path: Path, fs_hz: float) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import subprocess
 import sys
 
@@ -10,7 +11,9 @@ import pytest
 import wfdb
 
 from microqrs.records.synthetic import demo
+from microqrs.records.writer import RecordWriter
 from support.commands import microqrs
+from support.signals import ecg_counts
 
 
 def write_record(folder, name, millivolts=None):
@@ -77,6 +80,22 @@ def test_a_records_own_annotations_are_never_overwritten(tmp_path):
     record = write_record(tmp_path, "a")
     wfdb.wrann("a", "atr", np.array([5]), ["N"], write_dir=str(tmp_path))
     assert "own annotations" in microqrs("detect", record, "--out", f"{record}.atr").refusal(2)
+
+
+def test_a_boards_recorded_beats_are_never_overwritten(tmp_path):
+    with RecordWriter(tmp_path / "walk", 360, 200) as writer:
+        writer.add_samples(ecg_counts(360, 5))
+    result = microqrs("detect", tmp_path / "walk", "--out", tmp_path / "walk.qrs")
+    assert "a board recorded" in result.refusal(2)
+
+
+def test_a_reader_that_leaves_is_not_a_mismatch():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "microqrs", "detect", "demo", "--detector", "box"]
+    result = subprocess.run([*command, "--no-boundaries"], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (result.returncode, result.stderr) == (141, b"")
 
 
 @pytest.mark.parametrize(

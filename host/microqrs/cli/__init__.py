@@ -3,8 +3,11 @@
 import importlib
 import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
+from typing import Any
 
 import click
 
@@ -26,6 +29,17 @@ class _Commands(click.Group):
         if name not in COMMANDS:
             return None
         return getattr(importlib.import_module(f"{__name__}.{name}"), name)
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            status = super().invoke(context)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # click would exit with 1, which means a mismatch here. Python would complain again
+            # as it flushes on the way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _PIPE_CLOSED
+        return status
 
 
 class _StandardError(logging.Handler):
@@ -51,9 +65,9 @@ def cli(log_wire: bool) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    sys.unraisablehook = _keep_interrupts
     try:
         status = cli.main(arguments, "microqrs", standalone_mode=False)
-        sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return InputError.exit_status
@@ -63,14 +77,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _complain(str(error), error.exit_status)
     except click.Abort:
         return _INTERRUPTED
-    except BrokenPipeError:
-        # Or Python would complain again as it flushes on the way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _PIPE_CLOSED
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         return _complain(f"{place}{error.strerror or error}", InputError.exit_status)
     return status or 0
+
+
+def _keep_interrupts(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Ctrl-C inside a callback of numba's compiler would be printed and lost, so send it again."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def _complain(message: str, status: int) -> int:

@@ -1,6 +1,7 @@
 """The options that commands share. Each group hands its command one ready-made argument."""
 
 import functools
+import logging
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -139,6 +140,8 @@ def target_options(default: str | None) -> Callable[[Command], Command]:
 
             if target is None and (image or firmware):
                 raise click.UsageError("--image and --firmware need a --target")
+            if image and target != "emulator":
+                logging.getLogger(__name__).warning("--image is used only by --target emulator")
             chosen = None if target is None else Target(target, image, firmware, baud)
             return command(target=chosen, **rest)
 

@@ -62,10 +62,10 @@ class Outputs:
         """Put a failed run in the JUnit file, or CI would show the run before it."""
         try:
             yield
-        except MicroqrsError as error:
+        except (MicroqrsError, KeyboardInterrupt) as error:
             if self.junit:
                 with suppress(InputError):  # the first error is the one to tell
-                    _write(self.junit, junit.error_xml(self._suite, str(error)))
+                    _write(self.junit, junit.error_xml(self._suite, str(error) or "interrupted"))
             raise
 
     @property
