@@ -121,7 +121,13 @@ def test_beats_are_the_same_when_the_clock_wraps():
         for index, sample in enumerate(counts.tolist()):
             if index == 500:
                 centre = constants(SOURCE / "detectors" / "fusion_steps.py")["_CENTRE"]
-                for slot in (FRONT["_CLOCK"], FRONT["_CLOSING"], FRONT["_DUE"], centre):
+                for slot in (
+                    FRONT["_CLOCK"],
+                    FRONT["_CLOSING"],
+                    FRONT["_DUE"],
+                    FRONT["_LEVELLED_AT"],
+                    centre,
+                ):
                     detector.state[slot] += ticks_skipped
             if (age := detector.push(sample)) >= 0:
                 found.append((index, age))

@@ -96,7 +96,10 @@ def _drawn_beat(random: Generator, wide: bool) -> Beat:
         qrs -= depth * random.random() ** 2 * bump(centre, width * random.uniform(0.6, 1.5))
     if random.random() < 0.25:
         qrs += random.uniform(-0.4, 0.9) * bump(random.uniform(-50, 70), random.uniform(7, 18))
-    if wide and random.random() < 0.25:  # a brisk start, as paced and blocked beats have
+    if wide and random.random() < 0.2:  # a plateau, as paced and blocked beats have
+        qrs = bump(0, log_uniform(random, 4, 22), random.uniform(25, 50))
+        qrs += random.uniform(0.5, 1.1) * bump(random.uniform(60, 120), 32, random.uniform(12, 30))
+    elif wide and random.random() < 0.3:  # a brisk wave the other way first
         qrs -= random.uniform(0.3, 1.2) * bump(-2 * width - 15, random.uniform(3, 12), 18)
     t_wave = _t_wave(random, random.choice([0.5, 1.8], p=[0.7, 0.3]))
     if wide:
@@ -135,7 +138,7 @@ def _rhythm(random: Generator, duration_s: float) -> list[tuple[float, int]]:
     """The times and kinds of beats: 0 is the usual one, 1 to 3 ectopic, and -1 a lone P wave."""
     rr_s = 60 / random.choice([log_uniform(random, 48, 130), log_uniform(random, 27, 260)])
     scatter = random.choice([0.01, 0.04, 0.25], p=[0.4, 0.4, 0.2])
-    ectopy = random.choice([0, 0.08, 0.3, 1], p=[0.3, 0.3, 0.25, 0.15]) * (rr_s > 0.4)
+    ectopy = random.choice([0, 0.08, 0.3, 1], p=[0.25, 0.27, 0.25, 0.23]) * (rr_s > 0.4)
     # The chances that an ectopic run goes on, that a P wave is blocked, and that a pause follows.
     runs = random.choice([0, 0.6, 0.92], p=[0.6, 0.2, 0.2])
     blocks, pauses = (random.random(2) < 0.25) * np.array([0.2, 0.07])
@@ -170,7 +173,7 @@ def composed(random: Generator, patients: list[Patient], duration_s: float) -> H
     real = random.random() < 0.6
     kinds = []
     for kind in range(4):
-        wide = random.random() < (0.7 if kind else 0.2)
+        wide = random.random() < (0.7 if kind else 0.28)
         patient = patients[random.integers(len(patients))]
         beat = (real and _real_beat(random, patient, wide)) or _drawn_beat(random, wide)
         gain = log_uniform(random, 0.22, 3.5) if kind else 1
@@ -181,11 +184,13 @@ def composed(random: Generator, patients: list[Patient], duration_s: float) -> H
     atrial = random.choice(["sinus", "fibrillating", "free"], p=[0.75, 0.18, 0.07])
     hurried = random.random() < 0.6  # or else an early beat may land on a T wave
     unsteadiness = random.choice([0.01, 0.06, 0.2])
+    # A taller P wave with no QRS after it could not be told from a small ectopic beat.
+    lone_p = kinds[0].p * min(1, 0.25 / max(np.abs(kinds[0].p).max(), 0.01))
     for number, (time_s, kind) in enumerate(beats):
         p_wave, qrs, t_wave = kinds[max(kind, 0)]
         around_s = intervals_s[max(number - 1, 0) : number + 1]
         squeeze = np.sqrt((around_s.min() if hurried else around_s[0]) / 0.8)
-        wave = _squeezed(p_wave, squeeze) * (atrial == "sinus")
+        wave = _squeezed(p_wave if kind >= 0 else lone_p, squeeze) * (atrial == "sinus")
         if kind >= 0:
             wave = wave + (qrs + _squeezed(t_wave, squeeze)) * np.exp(
                 random.normal(0, unsteadiness)
@@ -197,6 +202,6 @@ def composed(random: Generator, patients: list[Patient], duration_s: float) -> H
         )
         scatter = random.choice([0.01, 0.2]) if atrial == "fibrillating" else 0.02
         for time_s in np.cumsum(period_s * random.normal(1, scatter, int(duration_s / period_s))):
-            add_wave(signal, time_s, 0.6 * kinds[0].p * random.normal(1, 2 * scatter))
+            add_wave(signal, time_s, 0.8 * lone_p * random.normal(1, 2 * scatter))
     times_s = np.array([time_s for time_s, kind in beats if kind >= 0 and 0 < time_s < duration_s])
     return Heart(signal, times_s)

@@ -113,7 +113,7 @@ def _pace(random: Generator, signal: Signal, beats_s: Signal, rate_hz: int) -> N
         random.integers(3)
     ]
     times_s = np.concatenate([beats_s - lead_s for lead_s in leads_s])
-    if random.random() < 0.25 or not len(beats_s):
+    if random.random() < 0.35 or not len(beats_s):
         times_s = np.arange(0.3, len(signal) / rate_hz, random.uniform(0.6, 1.2))
     height = random.choice([-1, 1]) * log_uniform(random, 0.5, 8)
     width, overshoot = random.uniform(0.25, 0.55), random.choice([0, 0.3 * random.random()])

@@ -8,6 +8,8 @@ Its parts, fusion_*.py, share one state array, and each names the slots that it 
     22-39   the candidate      68-127   features       328-391  the last 64 ticks
                                                        392-423  the histogram of intervals
 
+Slot 31 belongs to the front end too, as the last that one Thumb instruction can load.
+
 The arrays go from call to call as objects. A pointer would go as an integer, which takes heap on
 chips whose memory lies above 2^30.
 """

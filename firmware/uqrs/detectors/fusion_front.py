@@ -19,6 +19,7 @@ _DUE = const(19)  # the clock at which the waiting candidate is examined
 _WAITING = const(20)  # its score
 _INDEX = const(21)  # of the first sample for advance()
 _STAGE = const(22)
+_LEVELLED_AT = const(31)  # the clock at the last pacemaker spike
 _DUE_HEAD = const(37)
 _TICKS = const(328)
 
@@ -28,6 +29,7 @@ _CLOCK_MASK = const(0xFFFFFFF)
 _BIAS = const(1 << 22)
 _TICK_HZ = const(128)
 _SPIKE_DELAY = const(2)
+_SPIKE_GAP = const(6)
 _SCORE_REACH = const(4)
 _HOLD = const(13)
 _LOOK_AHEAD = const(25)
@@ -61,10 +63,14 @@ def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
         ring[head] = sample
 
         # If this step ends a pulse of one or two samples on flat ground, a pacemaker made it.
-        # The ground must be flat a period of the mains earlier too, or it may be clipped hum.
+        # Unless it is clipped hum: so the ground must be flat a period of the mains earlier too,
+        # and not because it was levelled there.
         if step < 0:
             step = 0 - step
-        if step > state[_LEAST_SPIKE]:
+        if (
+            step > state[_LEAST_SPIKE]
+            and (state[_CLOCK] - state[_LEVELLED_AT]) & _CLOCK_MASK >= _SPIKE_GAP
+        ):
             edge = head - 2
             while edge >= head - 3:
                 before = ring[edge & _SAMPLE_MASK]
@@ -78,6 +84,7 @@ def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
                 if 3 * uneven < step:
                     ring[(edge + 1) & _SAMPLE_MASK] = before
                     ring[(head - 1) & _SAMPLE_MASK] = before
+                    state[_LEVELLED_AT] = state[_CLOCK]
                     break
                 edge -= 1
 

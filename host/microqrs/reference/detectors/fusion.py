@@ -243,7 +243,9 @@ class Fusion(Reference):
         if not len(self._samples):
             self._samples = window[:1].repeat(_PAST_SAMPLES)
         samples = self._samples = np.concatenate([self._samples[-_PAST_SAMPLES:], window[1:]])
-        front.remove_spikes(samples, _PAST_SAMPLES, self._least_spike, self._boxes)
+        front.remove_spikes(
+            samples, _PAST_SAMPLES, self.rate_hz, self._least_spike, self._boxes, self._smoother[0]
+        )
         ticks = front.smooth(samples, _PAST_SAMPLES, self.rate_hz, self._boxes, self._smoother[0])
         self._ticks = np.concatenate([self._ticks[-_PAST_TICKS:], ticks])
         self._tick_count += len(ticks)

@@ -11,22 +11,36 @@ SPIKE_DELAY = 2  # samples that wait to be cleared of pacemaker spikes
 SCORE_REACH = 4  # ticks on either side of a score's centre
 HOLD = 13  # ticks for which a peak of the score must stand
 LOOK_AHEAD = 25  # ticks from a candidate to its examination
+_SPIKE_GAP = 6  # ticks
 
-SMOOTHER = np.dtype([("slope", np.int64), ("level", np.int64), ("phase", np.int64)])
+SMOOTHER = np.dtype(
+    [(name, np.int64) for name in ("samples", "levelled_at", "slope", "level", "phase")]
+)
 TRACKER = np.dtype(
     [(name, np.int64) for name in ("previous", "best", "best_at", "waiting", "waiting_at")]
 )
 
 
 @njit(cache=True)
-def remove_spikes(samples: Integers, start: int, least_step: int, periods: tuple[int, int]) -> None:
+def remove_spikes(
+    samples: Integers,
+    start: int,
+    rate_hz: int,
+    least_step: int,
+    periods: tuple[int, int],
+    smoother: np.void,
+) -> None:
     """Level, in place, each pulse of one or two samples that stands on flat ground.
 
-    The ground must be flat a period of the mains earlier too, or clipped hum would be levelled.
+    Clipped hum must not be levelled. So the ground has to be flat a period of the mains earlier
+    too, and not because it was levelled there.
     """
     for now in range(start, len(samples)):
         step = abs(samples[now] - samples[now - 1])
         if step <= least_step:
+            continue
+        tick = (smoother["samples"] + now - start) * TICK_HZ // rate_hz
+        if tick - smoother["levelled_at"] < _SPIKE_GAP:
             continue
         for width in (1, 2):
             before = samples[now - width - 1]
@@ -36,7 +50,9 @@ def remove_spikes(samples: Integers, start: int, least_step: int, periods: tuple
             if 3 * unevenness < step:
                 for back in range(1, width + 1):
                     samples[now - back] = before
+                smoother["levelled_at"] = tick
                 break
+    smoother["samples"] += len(samples) - start
 
 
 @njit(cache=True)
