@@ -103,7 +103,7 @@ def emulated_rows(connection: Connection) -> Iterator[Row]:
         for on in (False, True)
     )
     extra_ms = (with_boundaries.mean_us - without.mean_us) * 60 * 250 / 1000
-    yield Row("Boundaries, a beat", round(extra_ms / without.beats, 2), 1.2, "ms")
+    yield Row("Boundaries, a beat", round(extra_ms / without.beats, 3), 1.2, "ms")
 
     busy_percent = round(100 * (load.emulated_busy_share or load.busy_share), 2)
     yield Row("Whole firmware, busy", busy_percent, 2, "%", f"heap {load.heap_bytes / 1000:.0f} kB")
@@ -151,7 +151,7 @@ def desktop_rows() -> Iterator[Row]:
 
 
 def main() -> None:
-    header = ["", "Measured", "Target", "Met", ""]
+    header = ["What", "Measured", "Target", "Met", "Also"]
     with Target("emulator").connect() as (connection, _):
         replace_table(PAGE, "emulated", header, [row.cells() for row in emulated_rows(connection)])
     replace_table(PAGE, "desktop", header, [row.cells() for row in desktop_rows()])

@@ -81,7 +81,16 @@ _PROCESSORS = {
 @contextmanager
 def machine_code(architecture, count_instructions=False):
     cpu = Cpu(architecture, count_instructions)
-    with replaced_kernels(lambda path, module: cpu.load(path)):
+
+    def as_shipped(path, module):
+        """On Thumb, a function in NAME_thumb.py takes the place of its namesake in NAME_*.py."""
+        functions = cpu.load(path)
+        thumb = path.with_name(path.stem.partition("_")[0] + "_thumb.py")
+        if architecture == "armv6m" and thumb.exists():
+            functions |= {name: f for name, f in cpu.load(thumb).items() if name in functions}
+        return functions
+
+    with replaced_kernels(as_shipped):
         yield cpu
 
 

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 )
 @options.set_option
 @options.record_options
-@click.option("--pipeline", is_flag=True, help="Time the status and the measurements too.")
+@click.option("--pipeline", is_flag=True, help="Time RR and the signal status too.")
+@click.option("--boundaries", is_flag=True, help="Time those, and QRS onset and offset.")
 @click.option(
     "--load", is_flag=True, help="Measure the whole firmware as it samples its own input instead."
 )
@@ -38,6 +39,7 @@ def bench(
     seconds: float | None,
     rate_hz: int | None,
     pipeline: bool,
+    boundaries: bool,
     load: bool,
     as_json: bool,
 ) -> None:
@@ -52,7 +54,8 @@ def bench(
     from microqrs.settings import Settings
 
     names = detectors or ([DEFAULT] if load else NAMES)
-    choices = [Settings(name, options.parse_assignments(assignments)) for name in names]
+    parameters = options.parse_assignments(assignments)
+    choices = [Settings(name, parameters, boundaries=boundaries) for name in names]
     if load:
         _bench_load(target, choices, rate_hz, round(seconds or 10), as_json)
         return
@@ -60,7 +63,7 @@ def bench(
     signals = [prepare(recording, settings, rate_hz or 250) for settings in choices]
     with target.connect() as (connection, identity):
         results = (
-            measure(connection, signal, settings, pipeline, target.firmware)
+            measure(connection, signal, settings, pipeline or boundaries, target.firmware)
             for signal, settings in zip(signals, choices, strict=True)
         )
         measurements = output.gather("bench", results, len(choices))
