@@ -101,7 +101,7 @@ def _drawn_beat(random: Generator, wide: bool) -> Beat:
         qrs += random.uniform(0.5, 1.1) * bump(random.uniform(60, 120), 32, random.uniform(12, 30))
     elif wide and random.random() < 0.3:  # a brisk wave the other way first
         qrs -= random.uniform(0.3, 1.2) * bump(-2 * width - 15, random.uniform(3, 12), 18)
-    t_wave = _t_wave(random, random.choice([0.5, 1.8], p=[0.7, 0.3]))
+    t_wave = _t_wave(random, random.choice([0.5, 2.4], p=[0.6, 0.4]))
     if wide:
         t_wave = -random.uniform(0.15, 0.7) * bump(
             random.uniform(220, 330), 75, random.uniform(35, 60)
