@@ -2,7 +2,6 @@
 
 import math
 import os
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 from microqrs.beats import Beats
 from microqrs.errors import InputError
 from microqrs.records.writer import BEATS_EXTENSION, GAPS_EXTENSION
+from microqrs.saving import check_place, written_aside
 
 ANNOTATION_SUFFIXES = (".qrs", ".ann", ".atr", ".det", ".test", ".uqrs", ".wfdb")
 
@@ -62,8 +62,7 @@ def check_output(path: Path, inputs: Iterable[str] = ()) -> None:
             f"cannot tell a format from the name {path}; end it in .csv, "
             f"or in {', '.join(ANNOTATION_SUFFIXES)} for WFDB annotations"
         )
-    if path.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder")
+    check_place(path)
     if path.exists():
         if any(Path(given).is_file() and path.samefile(given) for given in inputs):
             raise InputError(f"{path} is an input; writing the beats there would destroy it")
@@ -71,26 +70,18 @@ def check_output(path: Path, inputs: Iterable[str] = ()) -> None:
             raise InputError(f"{path} holds a record's own annotations; write to .qrs instead")
         if suffix == f".{BEATS_EXTENSION}" and path.with_suffix(f".{GAPS_EXTENSION}").exists():
             raise InputError(f"{path} holds the beats that a board recorded; write to .det instead")
-    if blocker := next((each for each in path.parents if each.is_file()), None):
-        raise InputError(f"cannot write {path}: {blocker} is not a folder")
 
 
 def write_beats(beats: Beats, path: Path, fs_hz: float) -> None:
     """In the format that the extension names. `fs_hz` is the recording's, for annotations."""
     check_output(path)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # Written aside and moved into place, so that a failure leaves an older file whole.
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            scratch = Path(folder) / "beats.qrs"
-            if path.suffix.lower() == ".csv":
-                with scratch.open("w", encoding="ascii", newline="") as file:
-                    write_csv(beats, file)
-            else:
-                _write_annotations(beats, scratch, fs_hz)
-            scratch.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    # The scratch name is one that wfdb accepts, whatever the user's is.
+    with written_aside(path, "beats.qrs") as scratch:
+        if path.suffix.lower() == ".csv":
+            with scratch.open("w", encoding="ascii", newline="") as file:
+                write_csv(beats, file)
+        else:
+            _write_annotations(beats, scratch, fs_hz)
 
 
 def _write_annotations(beats: Beats, path: Path, fs_hz: float) -> None:

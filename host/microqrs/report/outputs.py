@@ -1,7 +1,6 @@
 """What a user asked for beside the printed result: a page, a JUnit file, a floor on F1."""
 
 import logging
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from pathlib import Path
 from microqrs.errors import InputError, MicroqrsError
 from microqrs.report import junit
 from microqrs.report.checks import check_floor, check_record
+from microqrs.saving import check_place, written_aside
 from microqrs.scoring.databases import RecordScore, Trial
 
 _log = logging.getLogger(__name__)
@@ -88,18 +88,9 @@ def _check_name(path: Path | None, suffixes: tuple[str, ...]) -> None:
         return
     if path.suffix.lower() not in suffixes:
         raise InputError(f"cannot write {path}: its name must end in {suffixes[0]}")
-    if path.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder")
-    if blocker := next((each for each in path.parents if each.is_file()), None):
-        raise InputError(f"cannot write {path}: {blocker} is not a folder")
+    check_place(path)
 
 
 def _write(path: Path, text: str) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            scratch = Path(folder) / "report"
-            scratch.write_bytes(text.encode())
-            scratch.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    with written_aside(path) as scratch:
+        scratch.write_bytes(text.encode())
