@@ -1,5 +1,7 @@
 """The `microqrs` command. A command imports what is heavy only when it runs."""
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -66,6 +68,7 @@ def cli(log_wire: bool) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     sys.unraisablehook = _keep_interrupts
+    atexit.register(gc.freeze)  # a last collection among numba's objects would take half a second
     try:
         status = cli.main(arguments, "microqrs", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
