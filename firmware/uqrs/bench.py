@@ -2,10 +2,10 @@
 
 import gc
 import sys
-import time
 from array import array
 
 from uqrs import detectors, protocol
+from uqrs.clock import TICKS_MASK, ticks_us
 from uqrs.pipeline import Pipeline
 from uqrs.viper import const
 
@@ -13,18 +13,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from uqrs.pipeline import Emit
+    from uqrs.protocol import Emit
 
 BLOCK_SAMPLES = const(25)
-
-_WRAP_US = const(0x1FFFFFFF)
-
-
-def _monotonic_us() -> int:
-    return time.monotonic_ns() // 1000 & _WRAP_US
-
-
-_now_us = getattr(time, "ticks_us", _monotonic_us)
 
 
 def _heap_bytes() -> int:
@@ -49,7 +40,8 @@ def _unload_detectors() -> None:
     for name in list(sys.modules):
         if name.startswith("uqrs.detectors.") and name != "uqrs.detectors.base":
             del sys.modules[name]
-            delattr(detectors, name.split(".")[-1])
+            if name.count(".") == 2:
+                delattr(detectors, name.split(".")[-1])
 
 
 class Stopwatch:
@@ -107,7 +99,7 @@ class Stopwatch:
         self._emit(protocol.COST, array("i", cost), len(cost))
 
     def _time_block(self) -> None:
-        now_us, block, peaks, detector = _now_us, self._block, self._peaks, self._detector
+        now_us, block, peaks, detector = ticks_us, self._block, self._peaks, self._detector
         # The clock is read twice first, to learn what reading it costs.
         if self._whole:
             pipeline = self._pipeline
@@ -120,17 +112,17 @@ class Stopwatch:
             last = now_us()
             self._beats += count
             self._time_samples()
-        spent_us = ((last - second) & _WRAP_US) - ((second - first) & _WRAP_US)
+        spent_us = ((last - second) & TICKS_MASK) - ((second - first) & TICKS_MASK)
         self._samples += BLOCK_SAMPLES
         self._total_us += spent_us
         self._worst_block_us = max(self._worst_block_us, spent_us)
 
     def _time_samples(self) -> None:
-        now_us, detector = _now_us, self._pushed
+        now_us, detector = ticks_us, self._pushed
         for sample in self._block:
             first = now_us()
             detector.push(sample)
-            spent_us = (now_us() - first) & _WRAP_US
+            spent_us = (now_us() - first) & TICKS_MASK
             if spent_us > self._worst_sample_us:
                 self._worst_sample_us = spent_us
 

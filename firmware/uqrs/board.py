@@ -3,6 +3,7 @@
 import sys
 
 from uqrs.app import Application
+from uqrs.conversation import Conversation
 from uqrs.links.framed import FramedLink
 from uqrs.live import BLOCK_MS, Live
 from uqrs.profile import complete
@@ -38,8 +39,9 @@ class Board:
             self.live.listeners.append(self._led.event)
         if "ble" in profile:
             self._add_radio(profile, links)
-        self.application = Application(links, profile["name"], self.live)
-        for conversation, section in zip(self.application.conversations, sections):
+        self.application = Application(profile["name"], self.live)
+        conversations = [Conversation(self.application, link) for link in links]
+        for conversation, section in zip(conversations, sections):
             output: Any = conversation.link if section["format"] else None
             if section["format"] == "text":
                 from uqrs.outputs.text import TextWriter
@@ -84,15 +86,14 @@ class Board:
 
     def _add_radio(self, profile: "dict[str, Any]", links: "list[FramedLink]") -> None:
         try:
-            from uqrs import ble
+            from uqrs.radio import create
 
-            radio = self._radio = ble.create(profile)
+            radio = self._radio = create(profile)
         except Exception as error:
             self.live.lasting_fault = f"the radio did not start ({type(error).__name__}: {error})"
             return
         self.live.listeners.append(radio.event)
-        if radio.link:
-            links.append(radio.link)
+        links.append(radio.link)
         if self._hardware.polled:
             self._hardware.between_samples = radio.wait
         else:

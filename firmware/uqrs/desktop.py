@@ -7,6 +7,7 @@ import select
 import sys
 
 from uqrs.app import Application
+from uqrs.conversation import Conversation
 from uqrs.links.framed import FramedLink
 from uqrs.live import BLOCK_MS, Live
 from uqrs.profile import complete
@@ -55,7 +56,8 @@ def main() -> None:
     port = PipePort()
     profile = complete({})
     live = Live(profile, Rig(profile, _NoHardware))
-    application = Application([FramedLink(port)], "desktop", live)
+    application = Application("desktop", live)
+    Conversation(application, FramedLink(port))
     while True:
         live.rig.pacer.poll()
         busy = application.step()

@@ -5,8 +5,8 @@ import json
 from array import array
 
 from uqrs import protocol
+from uqrs.arrays import zeros
 from uqrs.clock import TICKS_MASK, since, ticks_ms
-from uqrs.detectors.base import zeros
 from uqrs.pipeline import Pipeline
 from uqrs.profile import merged
 from uqrs.protocol import POSITION_MASK
@@ -16,12 +16,26 @@ from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Protocol
 
-    from uqrs.app import Conversation
-    from uqrs.pipeline import Emit
+    from uqrs.links.framed import FramedLink
+    from uqrs.protocol import Emit
     from uqrs.sources.player import Player
     from uqrs.sources.rig import Rig
+
+    class Audience(Protocol):
+        """Whoever is at the other end of one link."""
+
+        link: FramedLink
+        wants_raw: bool
+        hurried: bool
+
+        def step(self) -> bool: ...
+        def introduce(self) -> None: ...
+        def event(self, kind: int, fields: array[int], count: int) -> None: ...
+        def notice(self, kind: int, body: bytes) -> None: ...
+        def report(self, health: array[int]) -> None: ...
+
 
 BLOCK_MS = const(125)
 _BLOCK_SAMPLES = const(56)  # a block at the highest rate, with room to spare
@@ -39,7 +53,7 @@ def _widen(fields: ptr32, samples: ptr16, count: int) -> int:
 
 class Live:
     def __init__(self, profile: "dict[str, Any]", rig: "Rig") -> None:
-        self.conversations: list[Conversation] = []
+        self.audiences: list[Audience] = []
         self.listeners: list[Emit] = []  # these get every event but the raw samples
         self.running = False
         self.raw_wanted = False
@@ -83,8 +97,8 @@ class Live:
         gc.collect()  # now, rather than in the first block
         self.rig.start(rate_hz, front_end)
         self.running = True
-        for conversation in self.conversations:
-            conversation.introduce()
+        for audience in self.audiences:
+            audience.introduce()
         self._tell_listeners()
 
     def stop(self) -> None:
@@ -169,15 +183,15 @@ class Live:
     def _send_raw(self, count: int) -> None:
         self._raw[0] = self.pipeline.position
         count = _widen(self._raw, self._block, count)
-        for conversation in self.conversations:
-            if conversation.wants_raw:
-                conversation.event(protocol.RAW, self._raw, count)
+        for audience in self.audiences:
+            if audience.wants_raw:
+                audience.event(protocol.RAW, self._raw, count)
 
     def _emit(self, kind: int, fields: "array[int]", count: int) -> None:
-        for conversation in self.conversations:
+        for audience in self.audiences:
             # A primitive is a piece of the ECG, as private as the raw samples.
-            if conversation.link.allow_raw or kind != protocol.PRIMITIVE:
-                conversation.event(kind, fields, count)
+            if audience.link.allow_raw or kind != protocol.PRIMITIVE:
+                audience.event(kind, fields, count)
         for listener in self.listeners:
             listener(kind, fields, count)
 
@@ -198,13 +212,13 @@ class Live:
             reason = f"{type(sampler.error).__name__}: {sampler.error}"
             if isinstance(sampler.error, OSError):
                 reason = f"the front end or the DAC does not answer ({reason})"
-            for conversation in self.conversations:
-                conversation.notice(protocol.FAULT, reason.encode())
+            for audience in self.audiences:
+                audience.notice(protocol.FAULT, reason.encode())
         self._told_faults = faults
         self._failing = failing
         health = self._tell_listeners()
-        for conversation in self.conversations:
-            conversation.report(health)
+        for audience in self.audiences:
+            audience.report(health)
 
     def _tell_listeners(self) -> "array[int]":
         health = self.health()

@@ -7,8 +7,8 @@ takes longer than the rest was interrupted, so the runtime's own entry and exit 
 import gc
 
 from uqrs import protocol
+from uqrs.arrays import zeros
 from uqrs.clock import TICKS_MASK, ticks_us
-from uqrs.detectors.base import zeros
 from uqrs.sources.sampler import HEAD, WORST_LATE_US
 from uqrs.viper import const
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from uqrs.live import Live
-    from uqrs.pipeline import Emit
+    from uqrs.protocol import Emit
 
 LONGEST_S = const(60)
 

@@ -11,14 +11,11 @@ from uqrs.viper import const, micropython, ptr16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
     from uqrs.analysis.boundaries import Boundaries
     from uqrs.analysis.fibrillation import Fibrillation
-
-    # Takes an event's kind, its fields and how many there are. The array is used again afterwards.
-    Emit = Callable[[int, array[int], int], None]
+    from uqrs.protocol import Emit
 
 # As in protocol.py: viper needs its constants in the same file.
 _NO_SAMPLE = const(-32768)

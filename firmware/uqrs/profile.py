@@ -1,4 +1,4 @@
-"""What a board's profile may hold, and the defaults. docs/sampling.md explains each key."""
+"""What a board's profile may hold, and the defaults. docs/boards.md explains each key."""
 
 from uqrs.detectors import DEFAULT
 

@@ -2,6 +2,14 @@
 
 from uqrs.viper import const
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+
+    # Takes an event's kind, its fields and how many there are. The array is used again afterwards.
+    Emit = Callable[[int, array[int], int], None]
+
 VERSION = const(1)
 
 MAX_BODY_BYTES = const(240)

@@ -4,8 +4,8 @@ It multiplies three sign-consistent backward differences, as the detector `mobd`
 inside a hard interrupt, so it allocates nothing, and is one function: a call costs more than it.
 """
 
+from uqrs.arrays import samples_in, zeros
 from uqrs.detectors import check_gain, check_rate
-from uqrs.detectors.base import samples_in, zeros
 from uqrs.detectors.ring import scaling
 from uqrs.viper import const, micropython, ptr32
 

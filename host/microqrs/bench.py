@@ -1,7 +1,7 @@
 """What the detectors cost on a target, by its own clock."""
 
 import ast
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,20 +71,21 @@ def measure(
 
 def code_bytes(detector: str, firmware: Path | None = None) -> int:
     """The size of a detector's armv6m files, without those that every detector shares."""
-    source = build.source_dir(firmware) / "detectors"
-    built = build.build("armv6m", firmware) / "uqrs" / "detectors"
-    modules = {detector.replace("-", "_")}
-    while more := set(_imported(source, modules)) - modules:
+    source = build.source_dir(firmware).parent
+    modules = {f"uqrs.detectors.{detector.replace('-', '_')}"}
+    while more := {name for each in modules for name in _imported(_file(source, each))} - modules:
         modules |= more
-    return sum((built / f"{module}.mpy").stat().st_size for module in modules)
+    built = build.build("armv6m", firmware)
+    return sum(_file(built, module, ".mpy").stat().st_size for module in modules)
 
 
-def _imported(source: Path, modules: Iterable[str]) -> Iterator[str]:
-    for module in modules:
-        for node in ast.walk(ast.parse((source / f"{module}.py").read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module:
-                for alias in node.names:
-                    match f"{node.module}.{alias.name}".split("."):
-                        case ["uqrs", "detectors", name, *_] if name != "base":
-                            if (source / f"{name}.py").is_file():
-                                yield name
+def _file(root: Path, module: str, suffix: str = ".py") -> Path:
+    path = root.joinpath(*module.split("."))
+    return (path / "__init__" if path.is_dir() else path).with_suffix(suffix)
+
+
+def _imported(path: Path) -> Iterator[str]:
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        module = (node.module or "") if isinstance(node, ast.ImportFrom) else ""
+        if module.startswith("uqrs.detectors.") and module != "uqrs.detectors.base":
+            yield module

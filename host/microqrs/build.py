@@ -49,7 +49,7 @@ def build(form: str, firmware: Path | None = None) -> Path:
     modules = {
         f"uqrs/{path.relative_to(source).as_posix()}": path.read_bytes()
         for path in sorted(source.rglob("*.py"))
-        if form in (SOURCE, *_THUMB_ARCHITECTURES) or not path.stem.endswith("_thumb")
+        if form in (SOURCE, *_THUMB_ARCHITECTURES) or path.stem != "thumb"
     }
     digest = hashlib.sha256(Path(__file__).read_bytes() + metadata.version("mpy-cross").encode())
     digest.update(Path(__file__).with_name("polling.py").read_bytes())

@@ -11,12 +11,13 @@ from microqrs.reference.detectors.polygon import doubled_areas
 from support.drawn import RATE_HZ, as_counts, beats_at, exactly, find
 from support.kernels import range_checked
 from support.signals import ecg_counts, feed_all, firmware_peaks, reference_peaks
-from uqrs.detectors import load, rhythm
+from uqrs.detectors import load
+from uqrs.detectors import timing_rules
 
-WITH_RHYTHM_RULES = ("box", "polygon", "pan-tompkins")
-ALL = (*WITH_RHYTHM_RULES, "gutierrez")
+WITH_TIMING_RULES = ("box", "polygon", "pan-tompkins")
+ALL = (*WITH_TIMING_RULES, "gutierrez")
 each_detector = pytest.mark.parametrize("name", ALL)
-each_with_rhythm_rules = pytest.mark.parametrize("name", WITH_RHYTHM_RULES)
+each_with_timing_rules = pytest.mark.parametrize("name", WITH_TIMING_RULES)
 
 SINUS_S = np.arange(0.6, 15.5, 0.8)
 DURATION_S = 16
@@ -92,7 +93,7 @@ def test_nothing_is_reported_within_the_refractory_time(name):
     assert find(name, SINUS + echoes).peaks_s == exactly(SINUS_S)
 
 
-@each_with_rhythm_rules
+@each_with_timing_rules
 def test_search_back_recovers_a_weak_beat_only_where_one_is_missing(name):
     others_s = np.delete(SINUS_S, 12)
     weak = beats_at([SINUS_S[12]], DURATION_S, scale=WEAK[name])
@@ -204,19 +205,19 @@ def test_the_shortest_delays_read_no_sample_before_it_arrives(name):
         assert found == reference_peaks(name, counts, rate_hz, **lowest)
 
 
-@each_with_rhythm_rules
+@each_with_timing_rules
 def test_the_clock_wraps_unnoticed(name):
     counts = as_counts(SINUS)
     detector = uqrs.detector(name, fs=RATE_HZ)
     start = 2**28 - 2048  # a whole number of every ring's length
-    detector.state[load(name)._NOW] = detector.state[rhythm._CLOCK] = start
+    detector.state[load(name)._NOW] = detector.state[timing_rules._CLOCK] = start
     assert feed_all(detector, counts, block=25) == reference_peaks(name, counts, RATE_HZ)
     assert detector.state[load(name)._NOW] == 0
 
 
 @each_detector
 def test_beats_resume_after_minutes_of_silence(name):
-    silence = np.zeros(rhythm.LONGEST_WAIT + 2000)
+    silence = np.zeros(timing_rules.LONGEST_WAIT + 2000)
     found_s = find(name, np.concatenate([SINUS[:1000], silence, SINUS])).peaks_s
     assert found_s[5:] - (1000 + len(silence)) / RATE_HZ == exactly(SINUS_S)
 
@@ -229,9 +230,9 @@ def test_an_empty_stretch_does_not_start_the_signal(name):
     assert list(detector.state) == before
 
 
-@each_with_rhythm_rules
+@each_with_timing_rules
 def test_constants_repeated_for_viper_equal_those_of_the_rules(name):
-    theirs = {key.lstrip("_"): value for key, value in vars(rhythm).items() if key.isupper()}
+    theirs = {key.lstrip("_"): value for key, value in vars(timing_rules).items() if key.isupper()}
     ours = {key[1:]: value for key, value in vars(load(name)).items() if key[0] == "_"}
     shared = ours.keys() & theirs.keys()
     assert len(shared) > 7

@@ -13,9 +13,9 @@ from microqrs.reference.detectors import create
 from support.kernels import SOURCE, range_checked
 from support.machine_code import Cpu
 from support.signals import ecg_counts, stress_counts
-from uqrs.detectors import fusion_front, fusion_network
+from uqrs.detectors.fusion import front, network
 
-THUMB = SOURCE / "detectors" / "fusion_thumb.py"
+THUMB = SOURCE / "detectors/fusion/thumb.py"
 
 
 def constants(path):
@@ -27,8 +27,8 @@ def constants(path):
     return values
 
 
-FRONT = constants(SOURCE / "detectors" / "fusion_front.py")
-NETWORK = constants(SOURCE / "detectors" / "fusion_network.py")
+FRONT = constants(SOURCE / "detectors/fusion/front.py")
+NETWORK = constants(SOURCE / "detectors/fusion/network.py")
 
 
 def troubled_counts(rate_hz):
@@ -53,7 +53,7 @@ def assembly():
 
 def test_a_name_means_the_same_in_every_file():
     values = defaultdict(set)
-    for path in set(SOURCE.glob("detectors/fusion*.py")) - {THUMB}:
+    for path in set(SOURCE.glob("detectors/fusion/*.py")) - {THUMB}:
         for name, value in constants(path).items():
             values[name].add(value)
     assert len(values) > 100
@@ -88,7 +88,7 @@ def test_the_front_end_in_assembly_equals_viper(assembly, rate_hz):
         while index < len(block):
             state[FRONT["_INDEX"]], state[FRONT["_STAGE"]] = index, 0
             twin_state[:], twin_ring[:] = state, ring
-            index = fusion_front.advance(state, ring, block, len(block))
+            index = front.advance(state, ring, block, len(block))
             assert assembly["advance"](twin_state, twin_ring, block, len(block)) == index
             twin_state[FRONT["_INDEX"]] = state[FRONT["_INDEX"]]  # scratch, after the call
             assert (twin_state, twin_ring) == (state, ring)
@@ -105,7 +105,7 @@ def test_the_network_in_assembly_equals_viper(assembly):
         table[4:12:2] = 128  # small biases, so that not every unit saturates
         stop = int(random.integers(69, 128))
         twin = state[:]
-        fusion_network.run_group(state, table.tobytes(), 68, stop)
+        network.run_group(state, table.tobytes(), 68, stop)
         assembly["run_group"](twin, table.tobytes(), 68, stop)
         assert twin == state
         activations.update(state[190:194])
@@ -120,7 +120,7 @@ def test_beats_are_the_same_when_the_clock_wraps():
         found = []
         for index, sample in enumerate(counts.tolist()):
             if index == 500:
-                centre = constants(SOURCE / "detectors" / "fusion_steps.py")["_CENTRE"]
+                centre = constants(SOURCE / "detectors/fusion/steps.py")["_CENTRE"]
                 for slot in (
                     FRONT["_CLOCK"],
                     FRONT["_CLOSING"],

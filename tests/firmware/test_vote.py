@@ -12,8 +12,9 @@ from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import as_rows
 from support.drawn import RATE_HZ, beats_at, exactly, find
 from support.signals import ecg_counts, feed_all, firmware_peaks, reference_peaks
+from uqrs.arrays import zeros
 from uqrs.detectors import NAMES
-from uqrs.detectors.base import AGE, Detector, zeros
+from uqrs.detectors.base import AGE, Detector
 from uqrs.detectors.vote import OLDEST, Vote
 
 

@@ -252,7 +252,7 @@ def test_every_counter_wraps_without_a_trace():
     near_the_end = (
         "clock_start_us = 1000 * TICKS_PERIOD - 3000000\n"
         "board.live.__init__(board.live._profile, board.live.rig)\n"
-        "board.live.conversations = board.application.conversations\n"
+        "board.live.audiences = board.application.audiences\n"
         f"board.live.rig.first_position = {protocol.POSITION_MASK - 3 * RATE_HZ}\n"
         f"board.live.rig.sampler.state[2] = {protocol.COUNTER_MASK - 2}"
     )

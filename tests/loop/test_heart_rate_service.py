@@ -10,7 +10,7 @@ from support.stand_in_board import StandInBoard, patient
 
 # The stand-in's time is virtual, and no BLE library runs in it, so this takes the library's place.
 RECORDING_RADIO = """
-import uqrs.ble
+import uqrs.radio
 measurements = []
 class Phone:
     visit = 1
@@ -18,7 +18,7 @@ class Phone:
         measurements.append(list(measurement))
     def wait(duration_ms):
         pass
-radio = uqrs.ble.Radio(Phone, {"rate_hz": 250, "ble": {}})
+radio = uqrs.radio.Radio(Phone, {"rate_hz": 250, "ble": {}})
 radio.wait(0)
 board.live.listeners.append(radio.event)
 """

@@ -255,7 +255,7 @@ def test_one_host_at_a_time_may_take_the_board_over():
 
 @pytest.mark.parametrize("asked", [{"raw": True}, {"raw": False, "test_signal": True}])
 def test_a_restricted_link_may_only_listen(asked):
-    restrict = "link = board.live.conversations[0].link; link.allow_raw = link.allow_commands = 0"
+    restrict = "link = board.live.audiences[0].link; link.allow_raw = link.allow_commands = 0"
     with StandInBoard(profile(analyses={"compress": True}), before=restrict) as board:
         with pytest.raises(InputError, match="does not allow"), Live(board.connect(), **asked):
             pass

@@ -2,6 +2,7 @@
 
 from microqrs.link.transport import Transport
 from uqrs.app import Application
+from uqrs.conversation import Conversation
 from uqrs.links.framed import FramedLink
 
 
@@ -37,7 +38,8 @@ class BenchBoard(Transport):
 
     def reset(self):
         self._port = _Port()
-        self._application = Application([FramedLink(self._port)], "bench")
+        self._application = Application("bench")
+        Conversation(self._application, FramedLink(self._port))
 
     def clock_s(self):
         return self._now_s

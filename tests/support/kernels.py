@@ -14,7 +14,8 @@ SMALL_INT = 1 << 30
 
 
 def module_name(path):
-    return ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts)
+    parts = path.relative_to(SOURCE.parent).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
 
 
 def native_definitions(path, decorators=NATIVE_DECORATORS):
@@ -35,13 +36,9 @@ def is_method(definition):
 
 def kernel_files():
     """The files whose viper functions CPython can import."""
-    paths = [*SOURCE.glob("detectors/*.py"), *SOURCE.glob("analysis/*.py")]
+    paths = [*SOURCE.glob("detectors/**/*.py"), *SOURCE.glob("analysis/*.py")]
     paths += [SOURCE / name for name in ("pipeline.py", "trigger.py", "links/framing.py")]
-    return [
-        path
-        for path in sorted(paths)
-        if path.exists() and not path.stem.endswith("_thumb") and native_definitions(path)
-    ]
+    return [path for path in sorted(paths) if path.stem != "thumb" and native_definitions(path)]
 
 
 @contextmanager

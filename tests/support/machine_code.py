@@ -83,9 +83,9 @@ def machine_code(architecture, count_instructions=False):
     cpu = Cpu(architecture, count_instructions)
 
     def as_shipped(path, module):
-        """On Thumb, a function in NAME_thumb.py takes the place of its namesake in NAME_*.py."""
+        """On Thumb, a function in thumb.py takes the place of its namesake in the same folder."""
         functions = cpu.load(path)
-        thumb = path.with_name(path.stem.partition("_")[0] + "_thumb.py")
+        thumb = path.with_name("thumb.py")
         if architecture == "armv6m" and thumb.exists():
             functions |= {name: f for name, f in cpu.load(thumb).items() if name in functions}
         return functions
@@ -150,7 +150,7 @@ class Cpu:
                 self._place(native.code + bytes(-len(native.code) % 4 + 4)),
                 0 if native.is_assembly else descriptor,
                 module_name(path),
-                f"{path.stem}.{node.name}",
+                f"{module_name(path).rpartition('.')[2]}.{node.name}",
             )
             for node, native in zip(native_definitions(path), compiled.functions, strict=True)
             if not is_method(node)

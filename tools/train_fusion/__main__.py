@@ -1,4 +1,4 @@
-"""Fit the two networks of `fusion`, and write firmware/uqrs/detectors/fusion_weights.py.
+"""Fit the two networks of `fusion`, and write firmware/uqrs/detectors/fusion/weights.py.
 
 The features depend on the detector's own earlier verdicts. So each round runs the detector as it
 stands over new lessons, and fits the networks to what they were asked there.
@@ -15,9 +15,9 @@ from numpy.random import Generator
 
 from microqrs.records.recording import Annotations
 from microqrs.reference.detectors import fusion
-from microqrs.reference.detectors.fusion_network import Network, unpack
-from microqrs.reference.detectors.fusion_review import REVIEW_FEATURES
-from microqrs.reference.detectors.fusion_shape import OUTLINE
+from microqrs.reference.detectors.fusion.network import Network, unpack
+from microqrs.reference.detectors.fusion.review import REVIEW_FEATURES
+from microqrs.reference.detectors.fusion.shape import OUTLINE
 from microqrs.scoring.beats import Score, match_beats
 from tools.train_fusion import corpus, hearts, troubles
 from tools.train_fusion.corpus import Corpus, Patient, Signal
@@ -36,7 +36,7 @@ ROUNDS = (
     (6000, 0, 0),
 )
 
-_WEIGHTS = Path(__file__).parents[2] / "firmware/uqrs/detectors/fusion_weights.py"
+_WEIGHTS = Path(__file__).parents[2] / "firmware/uqrs/detectors/fusion/weights.py"
 _LESSON_S = 50
 
 

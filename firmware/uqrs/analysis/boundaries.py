@@ -4,14 +4,14 @@ from uqrs import protocol
 from uqrs.analysis import primitives, waves
 from uqrs.analysis.status import CELL_MS
 from uqrs.analysis.waves import cut
-from uqrs.detectors.base import samples_in, zeros
+from uqrs.arrays import samples_in, zeros
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from uqrs.pipeline import Emit
+    from uqrs.protocol import Emit
 
 LATEST_MS = const(2000)  # a beat reported later than this has left the history
 QUEUE_BEATS = const(4)  # one more within the wait, and the oldest goes unmeasured

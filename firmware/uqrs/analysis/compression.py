@@ -3,7 +3,7 @@
 from uqrs import protocol
 from uqrs.analysis import boundaries, primitives, waves
 from uqrs.analysis.primitives import ROW, SLOTS
-from uqrs.detectors.base import zeros
+from uqrs.arrays import zeros
 from uqrs.protocol import BEAT_FIELDS, BEAT_PEAK, POSITION_MASK
 from uqrs.viper import const, micropython, ptr16, ptr32
 
@@ -11,7 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
-    from uqrs.pipeline import Emit
+    from uqrs.protocol import Emit
 
 RESEND_S = const(25)
 LONE_REACH = const(20)  # points to either side, of a beat that is sent whole

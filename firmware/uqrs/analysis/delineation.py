@@ -6,7 +6,7 @@ the offset, and the result is the mean place under the softmax of those scores.
 """
 
 from uqrs.analysis.delineation_weights import WEIGHTS
-from uqrs.detectors.base import zeros
+from uqrs.arrays import zeros
 from uqrs.viper import const, micropython, ptr16
 
 TYPE_CHECKING = False

@@ -5,12 +5,12 @@ Experimental, and not a diagnosis. docs/measurements.md has the method and its l
 
 from uqrs import protocol
 from uqrs.analysis.status import CELL_MS
-from uqrs.detectors.base import samples_in, zeros
+from uqrs.arrays import samples_in, zeros
 from uqrs.viper import const, micropython, ptr8, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from uqrs.pipeline import Emit
+    from uqrs.protocol import Emit
 
 POINT_HZ = const(50)
 WINDOW_POINTS = const(400)

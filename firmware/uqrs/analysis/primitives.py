@@ -5,7 +5,7 @@ docs/measurements.md has the method and the departures from the paper.
 
 from uqrs.analysis.delineation import Delineator
 from uqrs.analysis.waves import WAVE_POINTS, locate
-from uqrs.detectors.base import zeros
+from uqrs.arrays import zeros
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False

@@ -3,13 +3,13 @@
 from array import array
 
 from uqrs import protocol
-from uqrs.detectors.base import samples_in, zeros
+from uqrs.arrays import samples_in, zeros
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from uqrs.analysis.rhythm import Rhythm
-    from uqrs.pipeline import Emit
+    from uqrs.protocol import Emit
 
 CELL_MS = const(500)
 SLOPE_MS = const(20)

@@ -2,6 +2,7 @@
 
 from array import array
 
+from uqrs.arrays import samples_in
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
@@ -20,15 +21,6 @@ FLUSH_MS = const(450)
 _SAMPLE = const(0)
 _STARTED = const(1)
 _SAMPLES_CHECKED = const(8)
-
-
-def samples_in(duration_ms: int, fs: int) -> int:
-    """The nearest whole number of samples, and at least one."""
-    return max(1, (duration_ms * fs + 500) // 1000)
-
-
-def zeros(typecode: str, length: int) -> "array[int]":
-    return array(typecode, (0 for _ in range(length)))
 
 
 @micropython.viper

@@ -1,8 +1,9 @@
 """Box scoring (Hou et al. 2018): how far the phase portrait strays from its diagonal."""
 
-from uqrs.detectors.base import Detector, samples_in, zeros
-from uqrs.detectors.rhythm import FIRST_VARIABLE, judge, new_state
+from uqrs.arrays import samples_in, zeros
+from uqrs.detectors.base import Detector
 from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
+from uqrs.detectors.timing_rules import FIRST_VARIABLE, judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {
@@ -16,7 +17,7 @@ FULL_SCALE_UV = const(10240)  # the width of the grid: that of the converter beh
 FLOOR_UV = const(80)  # the least mean distance from the diagonal over a beat's window
 MEAN_MS = const(1500)
 
-# As in rhythm.py.
+# As in timing_rules.py.
 _NOISE = const(0)
 _WEAK = const(1)
 _STRONG = const(2)

@@ -1,6 +1,7 @@
 """Dual slope (Wang, Deepu and Lian 2011): a peak is steep, two-sided and tall enough."""
 
-from uqrs.detectors.base import Detector, samples_in, zeros
+from uqrs.arrays import samples_in, zeros
+from uqrs.detectors.base import Detector
 from uqrs.detectors.ring import fill
 from uqrs.viper import const, micropython, ptr16, ptr32
 

@@ -1,6 +1,7 @@
 """Okada (1979): a point that stands out from its surroundings, weighed by the energy around it."""
 
-from uqrs.detectors.base import Detector, samples_in, zeros
+from uqrs.arrays import samples_in, zeros
+from uqrs.detectors.base import Detector
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {

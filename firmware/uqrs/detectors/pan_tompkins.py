@@ -3,9 +3,10 @@
 The low-pass filter comes first, and all that follows it runs once a step of two samples.
 """
 
-from uqrs.detectors.base import Detector, samples_in, zeros
-from uqrs.detectors.rhythm import FIRST_VARIABLE, REFRACTORY_MS, judge, new_state
+from uqrs.arrays import samples_in, zeros
+from uqrs.detectors.base import Detector
 from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
+from uqrs.detectors.timing_rules import FIRST_VARIABLE, REFRACTORY_MS, judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {
@@ -20,7 +21,7 @@ FLOOR_UV_PER_MS = const(3)  # the least RMS slope of the band-passed signal over
 FIRST_FLOORS = const(6)  # the energy of a beat, in floors, until one has been seen
 STRAYS = const(3)  # irregular intervals in a row that restart the mean of the regular ones
 
-# As in rhythm.py.
+# As in timing_rules.py.
 _NOISE = const(0)
 _WEAK = const(1)
 _STRONG = const(2)

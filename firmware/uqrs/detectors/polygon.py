@@ -1,8 +1,9 @@
 """Polygon area (Lee et al. 2002): the area that the phase portrait's last few points enclose."""
 
-from uqrs.detectors.base import Detector, samples_in, zeros
-from uqrs.detectors.rhythm import FIRST_VARIABLE, judge, new_state
+from uqrs.arrays import samples_in, zeros
+from uqrs.detectors.base import Detector
 from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
+from uqrs.detectors.timing_rules import FIRST_VARIABLE, judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {
@@ -23,7 +24,7 @@ FIRST_AREA = const(1400)  # assumed until the first beat
 LARGEST_AREA = const(1 << 19)
 REMEMBERED = const(5)  # beats that set the threshold
 
-# As in rhythm.py.
+# As in timing_rules.py.
 _NOISE = const(0)
 _WEAK = const(1)
 _STRONG = const(2)

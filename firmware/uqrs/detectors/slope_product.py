@@ -1,6 +1,7 @@
 """Slope product (Arefin and Fazel-Rezai): a peak is steep on both sides at once."""
 
-from uqrs.detectors.base import Detector, samples_in, zeros
+from uqrs.arrays import samples_in, zeros
+from uqrs.detectors.base import Detector
 from uqrs.detectors.ring import fill
 from uqrs.viper import const, micropython, ptr16, ptr32
 

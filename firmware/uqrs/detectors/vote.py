@@ -5,7 +5,8 @@ ballots, in the order in which they were decided, so the size of the blocks chan
 """
 
 import uqrs.detectors
-from uqrs.detectors.base import Detector, samples_in, zeros
+from uqrs.arrays import samples_in, zeros
+from uqrs.detectors.base import Detector
 from uqrs.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False

@@ -6,7 +6,7 @@ sample's number is always its time.
 
 from array import array
 
-from uqrs.detectors.base import samples_in, zeros
+from uqrs.arrays import samples_in, zeros
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False

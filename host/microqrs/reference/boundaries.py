@@ -12,7 +12,7 @@ from microqrs.reference.delineation import Integers
 from microqrs.reference.primitives import Fit, Library, Wave, cut_waves
 from uqrs.analysis import boundaries as rules
 from uqrs.analysis import compression, waves
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 
 
 class _Measured(NamedTuple):

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from microqrs.events import Fibrillation
 from uqrs.analysis import fibrillation as rules
 from uqrs.analysis.status import CELL_MS
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 
 
 class FibrillationReference:

@@ -10,7 +10,7 @@ from microqrs.reference.detectors.base import Detections
 from uqrs import protocol
 from uqrs.analysis import status as rules
 from uqrs.analysis.rhythm import MEAN_INTERVALS
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 
 
 class StatusReference:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from microqrs.errors import InputError
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import Integers, as_rows, delayed, new_record, scaled
+from uqrs.arrays import samples_in
 from uqrs.detectors import check_gain, check_rate
-from uqrs.detectors.base import samples_in
 from uqrs.trigger import (
     DECAY_MS,
     EVENNESS,

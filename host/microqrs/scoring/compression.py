@@ -11,7 +11,7 @@ from microqrs.events import Event, Primitive, Sketch, Status
 from microqrs.link import frames
 from microqrs.runs import Run
 from uqrs import protocol
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 
 _RAW_FRAME_MS = 100  # as a live board sends them
 _KINDS = {Sketch: protocol.SKETCH, Primitive: protocol.PRIMITIVE, Status: protocol.STATUS}

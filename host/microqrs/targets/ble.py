@@ -11,8 +11,8 @@ from typing import Any
 from microqrs.errors import InputError, LinkError
 from microqrs.extras import require
 from microqrs.link.transport import Transport
-from uqrs.ble import DEFAULT_NAME
 from uqrs.links import ble
+from uqrs.radio import DEFAULT_NAME
 
 SCAN_S = 10.0
 # After the first board is heard, long enough to hear a second by the same name.

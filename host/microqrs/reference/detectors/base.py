@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from uqrs.detectors.base import FLUSH_MS, samples_in
+from uqrs.arrays import samples_in
+from uqrs.detectors.base import FLUSH_MS
 
 DETECTION = np.dtype(
     [

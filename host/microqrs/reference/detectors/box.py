@@ -15,11 +15,11 @@ from microqrs.reference.detectors.features import (
     new_record,
     scaled,
 )
-from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm, next_call
-from uqrs.detectors.base import samples_in
+from microqrs.reference.detectors.timing_rules import Candidate, judge, new_rhythm, next_call
+from uqrs.arrays import samples_in
 from uqrs.detectors.box import FLOOR_UV, FULL_SCALE_UV, MEAN_MS
-from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, STRONG, WEAK
 from uqrs.detectors.ring import REACH_MS
+from uqrs.detectors.timing_rules import BEAT, NOISE, RECOVERED_FIRST, STRONG, WEAK
 
 _HISTORY_MS = 400
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import Integers, as_rows
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 from uqrs.detectors.dual_slope import (
     BEATS_AVERAGED,
     FORGET_MS,

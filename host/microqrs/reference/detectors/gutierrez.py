@@ -16,7 +16,7 @@ from microqrs.reference.detectors.features import (
     new_record,
     scaled,
 )
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 from uqrs.detectors.gutierrez import FIRST_THRESHOLD, FLOOR, LIMIT, REFRACTORY_MS, UNITS_PER_MV
 from uqrs.detectors.ring import REACH_MS
 

@@ -7,7 +7,7 @@ from numba import njit
 
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import Integers, as_rows, new_record, scaled
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 from uqrs.detectors.mobd import (
     FULL_SCALE_MV,
     LARGEST_DIFFERENCE,

@@ -9,7 +9,7 @@ from numba import njit
 
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import Integers, as_rows, moving_sum, new_record
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 from uqrs.detectors.okada import (
     DECAY_SAMPLES,
     ENERGY_SHIFT,

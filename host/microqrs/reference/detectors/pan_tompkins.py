@@ -19,11 +19,19 @@ from microqrs.reference.detectors.features import (
     new_record,
     scaled,
 )
-from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm
-from uqrs.detectors.base import samples_in
+from microqrs.reference.detectors.timing_rules import Candidate, judge, new_rhythm
+from uqrs.arrays import samples_in
 from uqrs.detectors.pan_tompkins import FIRST_FLOORS, FLOOR_UV_PER_MS, LIMIT, STRAYS, UNITS_PER_MV
-from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, REFRACTORY_MS, SILENCE, STRONG, WEAK
 from uqrs.detectors.ring import REACH_MS
+from uqrs.detectors.timing_rules import (
+    BEAT,
+    NOISE,
+    RECOVERED_FIRST,
+    REFRACTORY_MS,
+    SILENCE,
+    STRONG,
+    WEAK,
+)
 
 _HISTORY_MS = 450
 

@@ -15,8 +15,8 @@ from microqrs.reference.detectors.features import (
     new_record,
     scaled,
 )
-from microqrs.reference.detectors.rhythm import Candidate, judge, new_rhythm, next_call
-from uqrs.detectors.base import samples_in
+from microqrs.reference.detectors.timing_rules import Candidate, judge, new_rhythm, next_call
+from uqrs.arrays import samples_in
 from uqrs.detectors.polygon import (
     FINE_LIMIT,
     FINE_PER_MV,
@@ -27,8 +27,8 @@ from uqrs.detectors.polygon import (
     LOW_PASS_MS,
     REMEMBERED,
 )
-from uqrs.detectors.rhythm import BEAT, NOISE, RECOVERED_FIRST, SILENCE, STRONG, WEAK
 from uqrs.detectors.ring import REACH_MS
+from uqrs.detectors.timing_rules import BEAT, NOISE, RECOVERED_FIRST, SILENCE, STRONG, WEAK
 
 _HISTORY_MS = 400
 

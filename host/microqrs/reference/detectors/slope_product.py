@@ -5,7 +5,7 @@ from numba import njit
 
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import Integers, as_rows, new_record
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 from uqrs.detectors.slope_product import HIGHEST_RISE, T_WAVE_SHIFT
 
 

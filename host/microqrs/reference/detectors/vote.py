@@ -8,7 +8,7 @@ from numba import njit
 from microqrs.reference import detectors
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import Integers, as_rows, new_record
-from uqrs.detectors.base import samples_in
+from uqrs.arrays import samples_in
 from uqrs.detectors.vote import AGREEMENT_MS, BALLOTS, OLDEST, REFRACTORY_MS, check_members
 
 _NO_PEAK = -(2**62)

@@ -1,6 +1,6 @@
 """The intervals between beats that `fusion` has come to expect. All are logarithms of ticks."""
 
-from uqrs.detectors.fusion_network import log2
+from uqrs.detectors.fusion.network import log2
 from uqrs.viper import const, micropython, ptr32
 
 _INTERVALS = const(56)  # seen so far, up to 4

@@ -1,6 +1,6 @@
 """What a candidate of `fusion` looks like: its outline, its R peak, and its likeness to others."""
 
-from uqrs.detectors.fusion_network import log2
+from uqrs.detectors.fusion.network import log2
 from uqrs.viper import const, micropython, ptr8, ptr32
 
 _CENTRE = const(26)
@@ -36,35 +36,7 @@ _OTHER_SIGN = const(100)
 _SAME_KIND = const(140)
 
 # Ticks from the candidate, with 64 added. The outline is the rise from each to the next.
-TAPS = bytes(
-    [
-        38,
-        43,
-        47,
-        51,
-        54,
-        56,
-        58,
-        59,
-        60,
-        61,
-        62,
-        63,
-        64,
-        65,
-        66,
-        67,
-        68,
-        69,
-        70,
-        72,
-        75,
-        78,
-        81,
-        84,
-        88,
-    ]
-)
+TAPS = bytes((38, 43, 47, 51, 54, 56)) + bytes(range(58, 71)) + bytes((72, 75, 78, 81, 84, 88))
 
 
 @micropython.viper

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from microqrs.reference.detectors.fusion_network import OCTAVE, clip, log2
+from microqrs.reference.detectors.fusion.network import OCTAVE, clip, log2
 
 HALF_SECOND = 6 * OCTAVE
 

@@ -1,6 +1,6 @@
 """The default detector: cheap candidates, judged by small networks. See docs/fusion.md.
 
-Its parts, fusion_*.py, share one state array, and each names the slots that it uses:
+Its modules share one state array, and each names the slots that it uses:
 
     0-2     the latest beat    40-55    the context    128-183  activations
     3-9     settings           56-63    the rhythm     184-279  templates
@@ -14,14 +14,15 @@ The arrays go from call to call as objects. A pointer would go as an integer, wh
 chips whose memory lies above 2^30.
 """
 
-from uqrs.detectors.base import Detector, zeros
-from uqrs.detectors.fusion_front import advance, start_front
-from uqrs.detectors.fusion_network import log2
-from uqrs.detectors.fusion_steps import start_steps, take_steps
+from uqrs.arrays import zeros
+from uqrs.detectors.base import Detector
+from uqrs.detectors.fusion.front import advance, start_front
+from uqrs.detectors.fusion.network import log2
+from uqrs.detectors.fusion.steps import start_steps, take_steps
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 try:
-    from uqrs.detectors.fusion_thumb import advance
+    from uqrs.detectors.fusion.thumb import advance
 except (ImportError, SyntaxError):  # not a Thumb chip
     pass
 

@@ -1,7 +1,7 @@
 """The arithmetic of `fusion`: logarithms, features as bytes, and the quantised networks.
 
 A network is a table of bytes. For each group of four units it holds their biases, as 16 bits
-with 0x8000 added, then a row of four wfours for each input, with 128 added. The output unit
+with 0x8000 added, then a row of four weights for each input, with 128 added. The output unit
 is a group of one.
 """
 

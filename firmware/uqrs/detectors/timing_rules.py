@@ -7,7 +7,7 @@ The rules live in the kernel's state array: their settings in slots 3 to 5, thei
 to 28. The kernel has 6 to 14 for its settings, and 29 onwards for its variables.
 """
 
-from uqrs.detectors.base import samples_in, zeros
+from uqrs.arrays import samples_in, zeros
 from uqrs.viper import const, micropython, ptr32
 
 TYPE_CHECKING = False

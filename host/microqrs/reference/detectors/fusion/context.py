@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from microqrs.reference.detectors.fusion_front import Integers
-from microqrs.reference.detectors.fusion_network import OCTAVE, log2
-from microqrs.reference.detectors.fusion_rhythm import (
+from microqrs.reference.detectors.fusion.front import Integers
+from microqrs.reference.detectors.fusion.network import OCTAVE, log2
+from microqrs.reference.detectors.fusion.rhythm import (
     HALF_SECOND,
     RHYTHM,
     familiarity,

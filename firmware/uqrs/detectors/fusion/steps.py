@@ -4,7 +4,7 @@ One step belongs to each sample. The steps for one candidate end before the next
 reviews that do not fit wait for that one.
 """
 
-from uqrs.detectors.fusion_context import (
+from uqrs.detectors.fusion.context import (
     describe,
     is_obvious,
     note_beat,
@@ -13,8 +13,8 @@ from uqrs.detectors.fusion_context import (
     screen,
     start_context,
 )
-from uqrs.detectors.fusion_network import log2, run_group, run_output
-from uqrs.detectors.fusion_review import (
+from uqrs.detectors.fusion.network import log2, run_group, run_output
+from uqrs.detectors.fusion.review import (
     age_queue,
     dequeue,
     describe_doubt,
@@ -23,13 +23,13 @@ from uqrs.detectors.fusion_review import (
     start_queue,
     triage,
 )
-from uqrs.detectors.fusion_rhythm import start_rhythm
-from uqrs.detectors.fusion_shape import absorb, compare, locate_peak, start_shapes, trace_outline
-from uqrs.detectors.fusion_weights import JUDGE, REVIEWER
+from uqrs.detectors.fusion.rhythm import start_rhythm
+from uqrs.detectors.fusion.shape import absorb, compare, locate_peak, start_shapes, trace_outline
+from uqrs.detectors.fusion.weights import JUDGE, REVIEWER
 from uqrs.viper import const, micropython, ptr32
 
 try:
-    from uqrs.detectors.fusion_thumb import run_group
+    from uqrs.detectors.fusion.thumb import run_group
 except (ImportError, SyntaxError):  # not a Thumb chip
     pass
 

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 
 from microqrs.reference.detectors.features import new_record
-from uqrs.detectors.base import samples_in
-from uqrs.detectors.rhythm import (
+from uqrs.arrays import samples_in
+from uqrs.detectors.timing_rules import (
     BEAT,
     LONGEST_RR_S,
     LONGEST_WAIT,

@@ -3,16 +3,16 @@
 import numpy as np
 from numba import njit
 
-from microqrs.reference.detectors.fusion_context import (
+from microqrs.reference.detectors.fusion.context import (
     BEYOND_DOUBT,
     CLEAR,
     LONG_AGO,
     REFRACTORY,
     Candidate,
 )
-from microqrs.reference.detectors.fusion_front import Integers
-from microqrs.reference.detectors.fusion_network import log2
-from microqrs.reference.detectors.fusion_rhythm import HALF_SECOND, familiarity
+from microqrs.reference.detectors.fusion.front import Integers
+from microqrs.reference.detectors.fusion.network import log2
+from microqrs.reference.detectors.fusion.rhythm import HALF_SECOND, familiarity
 
 QUEUE_LENGTH = 8
 ENTRY = np.dtype(

@@ -4,9 +4,9 @@ Sizes and intervals are logarithms, so that a difference is a ratio. Means are i
 verdicts are stored with 128 added.
 """
 
-from uqrs.detectors.fusion_front import measure_bends
-from uqrs.detectors.fusion_network import log2, saturate
-from uqrs.detectors.fusion_rhythm import familiarity, note_interval
+from uqrs.detectors.fusion.front import measure_bends
+from uqrs.detectors.fusion.network import log2, saturate
+from uqrs.detectors.fusion.rhythm import familiarity, note_interval
 from uqrs.viper import const, micropython, ptr32
 
 _FLOOR = const(7)

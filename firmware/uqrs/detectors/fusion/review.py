@@ -1,7 +1,7 @@
 """The second look of `fusion`: a doubtful candidate waits until what follows it is known."""
 
-from uqrs.detectors.fusion_network import log2, saturate
-from uqrs.detectors.fusion_rhythm import familiarity
+from uqrs.detectors.fusion.network import log2, saturate
+from uqrs.detectors.fusion.rhythm import familiarity
 from uqrs.viper import const, micropython, ptr32
 
 _AGE = const(0)

@@ -3,8 +3,8 @@
 import numpy as np
 from numba import njit
 
-from microqrs.reference.detectors.fusion_front import SCORE_REACH, Integers, bulge
-from microqrs.reference.detectors.fusion_network import clip, log2
+from microqrs.reference.detectors.fusion.front import SCORE_REACH, Integers, bulge
+from microqrs.reference.detectors.fusion.network import clip, log2
 
 # Ticks from the candidate. The outline is the rise from each to the next.
 TAPS = (

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from microqrs.reference.detectors import fusion_context as memory
-from microqrs.reference.detectors import fusion_front as front
-from microqrs.reference.detectors import fusion_review as review
-from microqrs.reference.detectors import fusion_shape as shape
 from microqrs.reference.detectors.base import Reference
-from microqrs.reference.detectors.fusion_front import LOOK_AHEAD, TICK_HZ, Integers
-from microqrs.reference.detectors.fusion_network import (
+from microqrs.reference.detectors.fusion import context as memory
+from microqrs.reference.detectors.fusion import front, review, shape
+from microqrs.reference.detectors.fusion.front import LOOK_AHEAD, TICK_HZ, Integers
+from microqrs.reference.detectors.fusion.network import (
     OCTAVE,
     Network,
     clip,
@@ -19,7 +17,7 @@ from microqrs.reference.detectors.fusion_network import (
     log2,
     unpack,
 )
-from uqrs.detectors import fusion_weights as weights
+from uqrs.detectors.fusion import weights
 
 FEATURES = shape.OUTLINE + memory.CONTEXT_FEATURES
 
