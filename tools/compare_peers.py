@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from microqrs.beats.matching import Score, match_beats
 from microqrs.extras import require
 from microqrs.records import list_database, open_record
 from microqrs.records.conditioning import condition
 from microqrs.records.recording import Millivolts, Recording
 from microqrs.reference.detectors import detect_counts
-from microqrs.scoring.beats import Score, match_beats
 from tools.doc_tables import replace_table
 
 _PAGE = Path(__file__).parents[1] / "docs" / "fusion.md"

@@ -12,16 +12,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from microqrs import bench
+from microqrs.costs import detectors as timing
+from microqrs.costs.load import measure_load
 from microqrs.extras import require
 from microqrs.link.connection import Connection
-from microqrs.load import measure_load
 from microqrs.records import list_database, open_record
 from microqrs.reference.detectors import detect_counts
-from microqrs.runs import prepare
+from microqrs.runs.run import prepare
 from microqrs.settings import Settings
 from microqrs.targets import Target
-from microqrs.targets.emulated_pico import CLOCK_HZ
+from microqrs.targets.emulator.pico import CLOCK_HZ
 from tools.doc_tables import replace_table
 from uqrs import detectors
 
@@ -59,20 +59,20 @@ class Row(NamedTuple):
 
 def on_pico(
     connection: Connection, record: str, settings: Settings, start_s: int = 0, whole: bool = False
-) -> bench.Measurement:
+) -> timing.Measurement:
     signal = prepare(open_record(record, seconds=start_s + 60), settings, 250)
     minute = signal.counts()[250 * start_s :]
     signal = replace(signal, sample_count=len(minute), chunks=lambda: iter([minute]))
-    return bench.measure(connection, signal, settings, whole)
+    return timing.measure(connection, signal, settings, whole)
 
 
-def cycles(measurement: bench.Measurement) -> int:
+def cycles(measurement: timing.Measurement) -> int:
     return round(measurement.mean_us * CLOCK_HZ / 1e6)
 
 
-def detector_row(what: str, measurement: bench.Measurement, limit: float, more: str = "") -> Row:
+def detector_row(what: str, measurement: timing.Measurement, limit: float, more: str = "") -> Row:
     note = (
-        f"{cycles(measurement) / bench.BASELINE_CYCLES:.2f} × OSEA; "
+        f"{cycles(measurement) / timing.BASELINE_CYCLES:.2f} × OSEA; "
         f"worst block {measurement.cycles(measurement.worst_block_us):,}; "
         f"code {measurement.code_bytes / 1000:.1f} kB{more}"
     )
@@ -86,12 +86,12 @@ def emulated_rows(connection: Connection) -> Iterator[Row]:
     ratio = cycles(found["dual-slope"]) / cycles(found["slope-product"])
     remarks = {"dual-slope": f"; {ratio:.1f} × `slope-product` (the paper: 12.5)"}
     for name, multiple in TARGETS.items():
-        limit = multiple * bench.BASELINE_CYCLES
+        limit = multiple * timing.BASELINE_CYCLES
         yield detector_row(f"`{name}`", found[name], limit, remarks.get(name, ""))
     noisy = on_pico(connection, "nstdb/118e00", Settings("fusion"), NOISY_MINUTE_S)
-    yield detector_row("`fusion` in the noise of nstdb/118e00", noisy, 4 * bench.BASELINE_CYCLES)
+    yield detector_row("`fusion` in the noise of nstdb/118e00", noisy, 4 * timing.BASELINE_CYCLES)
     members = detectors.check_parameters("vote", {})["members"].split(",")
-    limit = sum(cycles(found[name]) for name in members) + VOTE_EXTRA * bench.BASELINE_CYCLES
+    limit = sum(cycles(found[name]) for name in members) + VOTE_EXTRA * timing.BASELINE_CYCLES
     yield detector_row("`vote`", found["vote"], limit)
 
     largest = max(found[name].state_bytes for name in TARGETS if name != "fusion")

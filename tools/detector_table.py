@@ -8,7 +8,7 @@ from pathlib import Path
 
 import uqrs
 from microqrs.records import list_database
-from microqrs.scoring.databases import Trial, delay_ms, gross, score_records
+from microqrs.scoring.databases import Trial, score_records
 from microqrs.settings import Settings
 from tools.doc_tables import replace_table
 from uqrs.detectors import HIGHEST_RATE_HZ, NAMES
@@ -30,8 +30,8 @@ PUBLISHED_F1 = {
 
 
 def measure(name: str, records: list[str], jobs: int | None) -> list[object]:
-    scores = list(score_records(records, Trial(Settings(name)), jobs))
-    total = gross(scores)
+    scores = score_records(records, Trial(Settings(name)), jobs)
+    total = scores.gross
     if total is None:
         raise SystemExit("the records have no annotations")
     return [
@@ -40,7 +40,7 @@ def measure(name: str, records: list[str], jobs: int | None) -> list[object]:
         *(f"{percent:.2f}" for percent in (total.f1, total.se, total.ppv)),
         f"{total.missed:,}",
         f"{total.false:,}",
-        f"{delay_ms(scores, 50)} ({delay_ms(scores, 99)})",
+        f"{scores.delay_ms(50)} ({scores.delay_ms(99)})",
         f"{uqrs.detector(name, fs=HIGHEST_RATE_HZ).state_bytes():,}",
     ]
 

@@ -9,16 +9,16 @@ from pathlib import Path
 import click
 import numpy as np
 
+from microqrs.beats.matching import match_beats
 from microqrs.boards import load_profile
-from microqrs.dac_replay import DacRun, replay_on
 from microqrs.link.connection import Connection
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
-from microqrs.scoring.beats import match_beats
+from microqrs.runs.dac import DacRun, replay_on
 from microqrs.settings import Settings
-from microqrs.targets.circuit import Circuit
-from microqrs.targets.emulated_pico import UartCable
 from microqrs.targets.emulator import Emulator
+from microqrs.targets.emulator.circuit import Circuit
+from microqrs.targets.emulator.pico import UartCable
 
 _WARM_UP_S = 2.0
 _COUNTS_PER_MV = {"adc": 1365, "ads1115": 8800, "ads1015": 550}
@@ -41,10 +41,10 @@ def _row(recording: Recording, image: Path | None, case: str) -> str:
         connection = Connection(UartCable(pico) if link == "uart" else pico)
         identity = connection.greet()
         run = replay_on(connection, identity, recording, Settings(), int(rate))
-    matching = run.matching(skip_s=_WARM_UP_S)
-    if matching is None:
+    score = run.score(skip_s=_WARM_UP_S)
+    if score is None:
         raise click.UsageError(f"{recording.name} has no beat annotations")
-    health, score = run.capture.health, matching.score
+    health = run.capture.health
     seconds = round(recording.duration_s)
     cells = (identity.runtime, seconds, front_end, link, f"{health.rate_hz:.3f}", health.lost_ticks)
     counts = (len(run.beats), len(run.mismatches), score.missed, score.false)

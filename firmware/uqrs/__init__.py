@@ -1,4 +1,7 @@
-"""Fixed-point QRS detectors for MicroPython, CircuitPython and CPython."""
+"""Fixed-point QRS detectors for MicroPython, CircuitPython and CPython.
+
+Public: the names in `__all__`, `uqrs.board.main`, and `Trigger` and `step` in `uqrs.trigger`.
+"""
 
 from uqrs.detectors import DEFAULT, create
 from uqrs.detectors.base import Detector

@@ -1,27 +1,69 @@
 """Find heartbeats, and prove that a board finds the same ones.
 
-The names below are public; see docs/python.md.
+The names in `__all__` are public, here and in `microqrs.studies` and `microqrs.testing`. Every
+other module may change from one release to the next. docs/python.md is the manual.
 """
 
 import importlib
 from typing import TYPE_CHECKING
 
-from microqrs.errors import InputError
-
-__all__ = ["BeatStream", "Beats", "InputError", "detect", "open_record"]
-
 if TYPE_CHECKING:
-    from microqrs.api import BeatStream, detect
-    from microqrs.beats import Beats
-    from microqrs.records import open_record
-else:
-    # Imported on first use, so that the command line starts without NumPy.
-    _MODULES = {"BeatStream": "api", "Beats": "beats", "detect": "api", "open_record": "records"}
+    from microqrs.api.costs import bench as bench
+    from microqrs.api.costs import bench_load as bench_load
+    from microqrs.api.live import Listening as Listening
+    from microqrs.api.live import follow as follow
+    from microqrs.api.live import listen as listen
+    from microqrs.api.live import watch as watch
+    from microqrs.api.records import replay as replay
+    from microqrs.api.records import run_reference as run_reference
+    from microqrs.api.records import score as score
+    from microqrs.api.records import write_beats as write_beats
+    from microqrs.api.records import write_report as write_report
+    from microqrs.api.signals import BeatStream as BeatStream
+    from microqrs.api.signals import detect as detect
+    from microqrs.beats.hrv import Variability as Variability
+    from microqrs.beats.hrv import variability as variability
+    from microqrs.beats.matching import Score as Score
+    from microqrs.beats.redrawing import redraw as redraw
+    from microqrs.beats.table import Beats as Beats
+    from microqrs.errors import InputError as InputError
+    from microqrs.errors import LinkError as LinkError
+    from microqrs.flashing import flash as flash
+    from microqrs.records import open_record as open_record
+    from microqrs.records.recording import Recording as Recording
+    from microqrs.runs.run import Run as Run
+    from microqrs.scoring.databases import Scores as Scores
+    from microqrs.settings import Settings as Settings
+    from microqrs.targets import Target as Target
+
+_NAMES_BY_MODULE = {
+    "api.costs": ["bench", "bench_load"],
+    "api.live": ["Listening", "follow", "listen", "watch"],
+    "api.records": ["replay", "run_reference", "score", "write_beats", "write_report"],
+    "api.signals": ["BeatStream", "detect"],
+    "beats.hrv": ["Variability", "variability"],
+    "beats.matching": ["Score"],
+    "beats.redrawing": ["redraw"],
+    "beats.table": ["Beats"],
+    "errors": ["InputError", "LinkError"],
+    "flashing": ["flash"],
+    "records": ["open_record"],
+    "records.recording": ["Recording"],
+    "runs.run": ["Run"],
+    "scoring.databases": ["Scores"],
+    "settings": ["Settings"],
+    "targets": ["Target"],
+}
+__all__ = sorted(name for names in _NAMES_BY_MODULE.values() for name in names)
+
+if not TYPE_CHECKING:  # or a type checker would pass any misspelt name
 
     def __getattr__(name: str) -> object:
-        if name not in _MODULES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+        """Names are imported on first use, so that the command line starts without NumPy."""
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -9,6 +9,8 @@ import pytest
 if TYPE_CHECKING:
     from microqrs.testing import Board
 
+_TARGET_OPTIONS = ("image", "firmware", "baud")
+
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("microqrs", "the board behind the microqrs_board fixture")
@@ -32,9 +34,9 @@ def microqrs_board(pytestconfig: pytest.Config) -> "Board":
     from microqrs.targets import Target
     from microqrs.testing import Board
 
-    options = ("target", "image", "firmware", "baud")
+    options = {key: pytestconfig.getoption(f"microqrs_{key}") for key in _TARGET_OPTIONS}
     try:
-        return Board(Target(*(pytestconfig.getoption(f"microqrs_{name}") for name in options)))
+        return Board(Target(pytestconfig.getoption("microqrs_target"), **options))
     except InputError as error:
         reason = str(error)
     pytest.fail(reason, pytrace=False)

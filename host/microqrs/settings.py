@@ -1,7 +1,7 @@
 """What to run on a signal: the same for a board and for the reference."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import uqrs.detectors
 from microqrs.errors import InputError
@@ -14,6 +14,7 @@ class Settings:
 
     detector: str = uqrs.detectors.DEFAULT
     parameters: Mapping[str, int | str] = field(default_factory=dict)
+    _: KW_ONLY
     boundaries: bool = False  # QRS onset and offset
     fibrillation: bool = False  # an experimental flag, not a diagnosis
     compress: bool = False  # the link mode of primitives and sketches; it gives boundaries too

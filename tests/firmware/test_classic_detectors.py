@@ -11,8 +11,7 @@ from microqrs.reference.detectors.polygon import doubled_areas
 from support.drawn import RATE_HZ, as_counts, beats_at, exactly, find
 from support.kernels import range_checked
 from support.signals import ecg_counts, feed_all, firmware_peaks, reference_peaks
-from uqrs.detectors import load
-from uqrs.detectors import timing_rules
+from uqrs.detectors import load, timing_rules
 
 WITH_TIMING_RULES = ("box", "polygon", "pan-tompkins")
 ALL = (*WITH_TIMING_RULES, "gutierrez")

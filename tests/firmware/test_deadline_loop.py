@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
-from microqrs import build
+from microqrs import builds
+from microqrs.builds.polling import with_stack_room
 from microqrs.link.frames import FrameParser
-from microqrs.polling import with_stack_room
 from support.live import profile
 from uqrs import protocol
 
@@ -72,7 +72,7 @@ uqrs.board.main({settings!r})
 
 def run(rate_hz, stall_us=0, slow_detector=False, name="pico-circuitpython"):
     settings = profile(name, rate_hz=rate_hz, detector="box")
-    script = SCRIPT.format(root=str(build.build(build.POLLED)), **locals())
+    script = SCRIPT.format(root=str(builds.build(builds.POLLED)), **locals())
     done = subprocess.run([sys.executable, "-I", "-S", "-B", "-c", script], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     frames = FrameParser().feed(done.stdout)

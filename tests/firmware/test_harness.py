@@ -6,7 +6,7 @@ from array import array
 import pytest
 import unicorn
 
-from microqrs import build
+from microqrs import builds
 from support import machine_code as harness
 from support.kernels import SOURCE, range_checked
 from uqrs.links import framing
@@ -28,7 +28,7 @@ def faulty(request, tmp_path, monkeypatch):
     source.mkdir()
     shutil.copy(SOURCE / "protocol.py", source)
     (source / "faulty.py").write_text(FAULTY)
-    monkeypatch.setattr(build, "SOURCE_DIR", source)
+    monkeypatch.setattr(builds, "SOURCE_DIR", source)
     monkeypatch.setattr(harness, "SOURCE", source)
     monkeypatch.setattr(harness, "module_name", str)
     return harness.Cpu(request.param).load(source / "faulty.py")

@@ -6,7 +6,7 @@ import textwrap
 
 import pytest
 
-from microqrs import build
+from microqrs import builds
 from support.signals import ecg_counts, reference_peaks
 from support.unix_port import run_micropython
 from uqrs.detectors import DEFAULT
@@ -18,7 +18,7 @@ def run_cpython(script, root=None):
 
 
 def run_plain_form(script):
-    root = build.build(build.PLAIN)
+    root = builds.build(builds.PLAIN)
     return run_micropython(f"sys.path.insert(0, {str(root)!r})\n" + script)
 
 

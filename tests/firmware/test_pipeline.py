@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from microqrs.beats import tabulate
+from microqrs.beats.table import tabulate
 from microqrs.events import Beat, Status
 from microqrs.records.synthetic import draw_beats
 from microqrs.settings import Settings

@@ -2,10 +2,10 @@
 
 from statistics import median
 
+from microqrs.beats.matching import Score, match_beats
 from microqrs.records import list_database, open_record
 from microqrs.records.conditioning import condition
 from microqrs.reference.detectors import detect_counts
-from microqrs.scoring.beats import Score, match_beats
 from uqrs.detectors import NAMES, load
 
 # mitdb at its own 360 Hz: first channel, whole records, 150 ms.

@@ -105,7 +105,7 @@ def test_no_beats_is_a_result(signal, fs):
         (MILLIVOLTS * 1j, 250, {}, "real numbers"),
         (MILLIVOLTS, 250, {"detector": "best"}, "choose from .*box"),
         (MILLIVOLTS, 250, {"parameters": {"x": 1}}, "no parameter"),
-        ([], 250, {"rate": 100}, "200 to 360"),
+        ([], 250, {"rate_hz": 100}, "200 to 360"),
     ],
 )
 def test_bad_arguments_are_named(signal, fs, options, cause):

@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 import pytest
 
-from microqrs.beats import tabulate
-from microqrs.compression import redraw
+from microqrs.beats.redrawing import redraw
+from microqrs.beats.table import tabulate
 from microqrs.events import Beat, Fibrillation, Primitive
 from microqrs.records.synthetic import NORMAL, VENTRICULAR, demo, draw_beats
 from microqrs.reference.boundaries import BoundariesReference
-from microqrs.runs import run_reference
+from microqrs.runs.run import run_reference
 from microqrs.scoring import boundaries, compression
 from microqrs.scoring.fibrillation import CHOOSING_HALF
 from microqrs.settings import Settings

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from microqrs import build, flashing
+from microqrs import builds, flashing
 from microqrs.boards import load_profile
 from microqrs.errors import InputError, LinkError
 from microqrs.flashing import ports, remote, runtime, tools
@@ -113,7 +113,7 @@ def test_circuitpython_is_copied_to_its_drive(circuitpy):
         assert (circuitpy / name).read_text() == was
     assert not (circuitpy / "lib/uqrs/gone").exists()
     assert (circuitpy / "code.py").read_text() == load_profile("pico-circuitpython").main_py()
-    for path, content in build.board_files(build.POLLED).items():
+    for path, content in builds.board_files(builds.POLLED).items():
         assert (circuitpy / path).read_bytes() == content
     assert flashing.flash("pico-circuitpython", PORT).copied == []
 
@@ -128,7 +128,7 @@ def test_an_interrupted_copy_to_the_drive_is_repaired(circuitpy):
         flashing.flash("pico-circuitpython", PORT, progress=interrupt)
     assert not (circuitpy / "code.py").exists()
     copied = flashing.flash("pico-circuitpython", PORT).copied
-    assert "code.py" in copied and len(copied) < len(build.board_files(build.POLLED))
+    assert "code.py" in copied and len(copied) < len(builds.board_files(builds.POLLED))
     assert (circuitpy / "code_saved_1.py").read_text() == "mine"
 
 

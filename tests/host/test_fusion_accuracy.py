@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from microqrs.beats.matching import Score, match_beats
 from microqrs.records import list_database, open_record
 from microqrs.records.conditioning import condition
 from microqrs.reference.detectors import detect_counts
-from microqrs.scoring.beats import Score, match_beats
 
 RATES_HZ = (360, 250, 200)
 

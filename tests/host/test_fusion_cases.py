@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
+from microqrs.beats.matching import match_beats
 from microqrs.records.recording import Annotations
 from microqrs.records.synthetic import NORMAL, VENTRICULAR, Wave, demo, draw_beats
 from microqrs.reference.detectors import detect_counts
-from microqrs.scoring.beats import match_beats
 
 DURATION_S = 40
 RECOVERY_S = 3

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from microqrs import detect, open_record
-from microqrs.beats import Beats
-from microqrs.hrv import variability
+from microqrs.beats.hrv import variability
+from microqrs.beats.table import Beats
 from support.commands import microqrs
 
 

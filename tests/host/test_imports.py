@@ -1,4 +1,4 @@
-"""Imports follow the way of a sample."""
+"""Imports follow the way of a sample. Those inside functions, and those for types, count too."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -9,16 +9,41 @@ import pytest
 import microqrs
 import uqrs
 
+# A part imports only from the lines above its own. docs/architecture.md gives the same order.
+STAGES = {
+    "uqrs": """
+        viper arrays
+        clock protocol detectors
+        __init__ trigger analysis links profile
+        sources pipeline outputs
+        hardware live radio bench
+        meter
+        app
+        conversation
+        board desktop
+    """,
+    "microqrs": """
+        errors showing download events
+        extras saving settings records builds boards
+        beats reference link pages
+        targets studies
+        runs flashing costs
+        scoring monitor
+        report
+        api
+        __init__ testing
+        cli pytest_plugin
+        __main__
+    """,
+}
 
-def imports_of(node):
-    """Everything imported at run time, inside functions too."""
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        for child in ast.iter_child_nodes(node):
-            yield from imports_of(child)
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 @pytest.fixture(scope="module")
@@ -30,47 +55,44 @@ def graph():
             name = ".".join(path.relative_to(root.parent).with_suffix("").parts)
             paths[name.removesuffix(".__init__")] = path
     return {
-        name: {
-            imported if imported in paths else imported.rpartition(".")[0]
-            for imported in imports_of(ast.parse(path.read_text(encoding="utf-8")))
-        }
+        name: {each if each in paths else each.rpartition(".")[0] for each in imports_of(path)}
         & set(paths) - {name}
         for name, path in paths.items()
     }
+
+
+def part_of(module):
+    package, part, *_ = [*module.split("."), "__init__"]
+    return package, part
 
 
 def test_there_is_no_cycle(graph):
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 100
 
 
-@pytest.mark.parametrize(
-    ("part", "must_not_import"),
-    [
-        ("uqrs", "microqrs"),
-        ("uqrs.detectors", "uqrs.analysis uqrs.links uqrs.sources uqrs.pipeline uqrs.protocol"),
-        ("uqrs.analysis", "uqrs.links uqrs.sources uqrs.pipeline uqrs.app"),
-        ("uqrs.links", "uqrs.detectors uqrs.analysis uqrs.sources uqrs.pipeline uqrs.app"),
-        ("microqrs.records", "microqrs.reference microqrs.link microqrs.targets microqrs.scoring"),
-        ("microqrs.reference", "microqrs.records microqrs.link microqrs.targets microqrs.scoring"),
-        ("microqrs.link", "microqrs.reference microqrs.targets microqrs.scoring"),
-    ],
-)
-def test_a_stage_knows_nothing_of_later_ones(graph, part, must_not_import):
-    def within(name, package):
-        return f"{name}.".startswith(f"{package}.")
-
-    members = [name for name in graph if within(name, part)]
-    assert members
+def test_a_stage_knows_nothing_of_later_ones(graph):
+    lines = [(package, line) for package, text in STAGES.items() for line in text.splitlines()]
+    rank = {
+        (package, part): at for at, (package, line) in enumerate(lines) for part in line.split()
+    }
+    assert set(rank) == set(map(part_of, graph))
     assert not [
         (name, imported)
-        for name in members
+        for name in graph
         for imported in graph[name]
-        if any(within(imported, package) for package in must_not_import.split())
+        if part_of(imported) != part_of(name) and rank[part_of(imported)] >= rank[part_of(name)]
     ]
 
 
-def test_only_the_entry_point_imports_the_command_line(graph):
-    importers = {name for name, imported in graph.items() if "microqrs.cli" in " ".join(imported)}
-    assert {name for name in importers if not name.startswith("microqrs.cli")} == {
-        "microqrs.__main__"
-    }
+@pytest.mark.parametrize(
+    ("part", "knows_nothing_of"),
+    [
+        ("uqrs.links", "uqrs.detectors"),
+        ("microqrs.reference", "microqrs.records"),
+        ("microqrs.link", "microqrs.records"),
+    ],
+)
+def test_parts_that_must_stay_apart(graph, part, knows_nothing_of):
+    members = [name for name in graph if part_of(name) == part_of(part)]
+    assert members
+    assert part_of(knows_nothing_of) not in {part_of(each) for n in members for each in graph[n]}

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import uqrs
-from microqrs import build
+from microqrs import builds
 from microqrs.boards import NAMES, files, is_untouched_main, load_profile
 from microqrs.boards.wiring import wires
 from microqrs.errors import InputError
@@ -86,15 +86,15 @@ def test_a_stock_profile_is_private_and_its_comments_match_its_pins(name):
     [("pico", 4), ("pico-w", 4), ("pico2", 7), ("esp32", 10), ("esp32-s3", 10), ("esp32-c3", 11)],
 )
 def test_the_firmware_compiles_for_each_micropython_board(name, number):
-    modules = build.board_files(load_profile(name).architecture)
+    modules = builds.board_files(load_profile(name).architecture)
     assert {"lib/uqrs/board.mpy", "lib/uqrs/links/ble_aioble.mpy"} <= set(modules)
     header = modules["lib/uqrs/links/framing.mpy"]
-    assert (header[:1], header[1], header[2] & 3) == (b"M", *build.MPY_FORMAT)
+    assert (header[:1], header[1], header[2] & 3) == (b"M", *builds.MPY_FORMAT)
     assert header[2] >> 2 == number  # the architecture, as MicroPython numbers them
 
 
 def test_the_circuitpython_build_is_python_without_viper():
-    modules = build.board_files(build.POLLED)
+    modules = builds.board_files(builds.POLLED)
     assert "lib/uqrs/links/ble_adafruit.py" in modules
     for path, text in modules.items():
         for node in ast.walk(ast.parse(text, path)):
@@ -105,7 +105,7 @@ def test_the_circuitpython_build_is_python_without_viper():
 
 def test_package_json_lists_every_firmware_file():
     package = json.loads((ROOT / "package.json").read_text())
-    names = [path.removeprefix("lib/") for path in build.board_files(build.SOURCE)]
+    names = [path.removeprefix("lib/") for path in builds.board_files(builds.SOURCE)]
     advice = "run python tools/mip_package.py"
     assert sorted(package["urls"]) == sorted([name, f"firmware/{name}"] for name in names), advice
     assert package["version"] == uqrs.__version__, advice

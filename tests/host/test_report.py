@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import wfdb
 
-from microqrs.comparison import Mismatch
+from microqrs.beats.hrv import variability
+from microqrs.beats.matching import Score
 from microqrs.events import Beat
-from microqrs.hrv import variability
 from microqrs.link.connection import Identity
 from microqrs.pages.times import clock
 from microqrs.records.conditioning import condition
@@ -21,8 +21,8 @@ from microqrs.report.checks import check_floor
 from microqrs.report.digest import Budget, DigestingTrial
 from microqrs.report.excerpts import cut
 from microqrs.report.outputs import Outputs
-from microqrs.runs import run_reference
-from microqrs.scoring.beats import Score
+from microqrs.runs.comparison import Mismatch
+from microqrs.runs.run import run_reference
 from microqrs.scoring.databases import RecordScore, Trial
 from microqrs.settings import Settings
 from support.browser import PHONE, browser, drawn, fits_its_width, visit  # noqa: F401

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from microqrs.comparison import compare, first_mismatch
+from microqrs.beats.matching import Score, match_beats
 from microqrs.events import Beat, Status
 from microqrs.records.recording import Annotations
-from microqrs.scoring.beats import Score, match_beats
+from microqrs.runs.comparison import compare, first_mismatch
 
 
 def score(truth_s, found_s, flutter_s=(), **options):

@@ -3,9 +3,9 @@ import sys
 import numpy as np
 import pytest
 
+from microqrs.beats.matching import Score
 from microqrs.records import open_record
 from microqrs.records.recording import Annotations
-from microqrs.scoring.beats import Score
 from microqrs.settings import Settings
 from microqrs.studies import Material, bits, delay, interference, latency, noise, sweep
 from microqrs.studies.material import Excerpt

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from microqrs.alignment import align
-from microqrs.dac_replay import replay_on
 from microqrs.errors import InputError, LinkError
 from microqrs.records.synthetic import demo
+from microqrs.runs.alignment import align
+from microqrs.runs.dac import replay_on
 from microqrs.settings import Settings
 from support.commands import microqrs
 from support.live import profile
@@ -23,7 +23,7 @@ def replay(board, rate_hz=None, record=RECORD, **options):
 
 
 def assert_perfect(run):
-    score = run.matching(tolerance_s=0.03, skip_s=2).score
+    score = run.score(tolerance_ms=30, skip_s=2)
     assert (run.mismatches, score.missed, score.false) == ([], 0, 0)
     assert run.capture.health[2:] == (0, 0, 0, 0, 0)
 
@@ -69,7 +69,7 @@ def test_lost_ticks_are_reported_and_shift_nothing(caplog):
     assert run.sampling()["lost_ticks"] in (7, 8)
     assert "ticks of the sample clock were lost" in caplog.text
     assert run.mismatches == []
-    assert run.matching(tolerance_s=0.03, skip_s=10).score.missed == 0
+    assert run.score(tolerance_ms=30, skip_s=10).missed == 0
 
 
 @pytest.mark.parametrize(

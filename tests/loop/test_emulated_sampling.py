@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from microqrs.dac_replay import replay_on
+from microqrs.costs.load import measure_load
 from microqrs.events import Beat
 from microqrs.link.connection import Connection
 from microqrs.link.live import Live
-from microqrs.load import measure_load
 from microqrs.records.synthetic import demo
+from microqrs.runs.dac import replay_on
 from microqrs.settings import Settings
-from microqrs.targets.emulated_pico import UartCable
 from microqrs.targets.emulator import Emulator
+from microqrs.targets.emulator.pico import UartCable
 from support.commands import microqrs
 from support.live import (
     assert_as_the_reference,
@@ -60,7 +60,7 @@ def test_filtered_pwm_into_an_ads1115_over_the_uart():
         connection = Connection(UartCable(pico))
         run = replay_on(connection, connection.greet(), demo(250, 5), Settings())
         stale_reads = pico.circuit.i2c.chips[0x48].stale_reads
-    assert (run.mismatches, run.matching(0.03, 2).score.missed) == ([], 0)
+    assert (run.mismatches, run.score(30, 2).missed) == ([], 0)
     assert run.capture.health[2:] == (0, 0, 0, 0, 0)
     assert stale_reads == 1  # the very first, which is thrown away
 

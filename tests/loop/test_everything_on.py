@@ -1,4 +1,4 @@
-from microqrs.compression import redraw
+from microqrs.beats.redrawing import redraw
 from microqrs.link.live import Live
 from support.commands import microqrs
 from support.live import profile

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from microqrs import build
+from microqrs import builds
 from microqrs.boards import load_profile
 from microqrs.flashing import ports, remote, runtime
 from microqrs.flashing.tools import run_tool
@@ -52,8 +52,8 @@ def flashed(board, *arguments, profile="pico"):
 
 
 def whole_firmware(board):
-    form = remote.Remote(board.port).survey().architecture or build.PLAIN
-    return build.board_files(form) | {"main.py": load_profile("pico").main_py().encode()}
+    form = remote.Remote(board.port).survey().architecture or builds.PLAIN
+    return builds.board_files(form) | {"main.py": load_profile("pico").main_py().encode()}
 
 
 def test_it_installs_starts_and_keeps_every_main_of_the_users(board):
@@ -114,7 +114,7 @@ def test_the_check_works_whatever_the_link(board, tmp_path, link):
 
 def test_firmware_that_does_not_start_is_reported_with_its_error(board, tmp_path, monkeypatch):
     put(board.files, whole_firmware(board))
-    broken = shutil.copytree(build.SOURCE_DIR, tmp_path / "copy/uqrs")
+    broken = shutil.copytree(builds.SOURCE_DIR, tmp_path / "copy/uqrs")
     (broken / "board.py").write_text("raise ValueError('no such pin')")
     monkeypatch.setattr("microqrs.flashing.starting.START_TIMEOUT_S", 4)
     line = flash(board, "--firmware", broken).refusal(3)
@@ -124,7 +124,7 @@ def test_firmware_that_does_not_start_is_reported_with_its_error(board, tmp_path
 def test_a_board_without_viper_or_deflate_gets_plain_python(board, monkeypatch):
     monkeypatch.setattr(remote.Survey, "architecture", None)
     put(board.built_in, {"deflate.py": b"raise ImportError"})
-    files = build.board_files(build.PLAIN)
+    files = builds.board_files(builds.PLAIN)
     put(board.files, {path: text for path, text in files.items() if "links" not in path})
     assert flashed(board)["emitter"] == "bytecode"
 
@@ -132,7 +132,7 @@ def test_a_board_without_viper_or_deflate_gets_plain_python(board, monkeypatch):
 def test_a_board_with_another_mpy_format_gets_the_source(board, monkeypatch):
     if not remote.Remote(board.port).survey().architecture:
         pytest.skip("needs a unix port with viper")
-    monkeypatch.setattr(build, "MPY_FORMAT", (6, 2))
+    monkeypatch.setattr(builds, "MPY_FORMAT", (6, 2))
     assert flashed(board)["emitter"] == "viper"
     assert not any(path.endswith(".mpy") for path in board.holdings())
 
@@ -186,7 +186,7 @@ def test_the_boards_files_are_saved_before_a_new_runtime(board, tmp_path, monkey
 
 def test_mip_installs_the_source(board):
     run_tool("mpremote", ["connect", board.port, "mip", "--target", "lib", "install", PACKAGE_JSON])
-    assert board.holdings() == build.board_files(build.SOURCE)
+    assert board.holdings() == builds.board_files(builds.SOURCE)
 
 
 def test_a_port_that_says_nothing_is_given_up(monkeypatch):

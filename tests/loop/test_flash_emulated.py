@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from microqrs import build
+from microqrs import builds
 from microqrs.boards import load_profile
 from microqrs.flashing import starting
 from microqrs.flashing.tools import run_tool
 from microqrs.targets import Target
-from microqrs.targets.emulated_pico import EmulatedPico
+from microqrs.targets.emulator.pico import EmulatedPico
 from microqrs.targets.images import local_image
 from support.commands import microqrs
 from support.needs import needs_circuitpython, needs_image
@@ -60,7 +60,7 @@ def test_flash_twice_then_reset_and_replay(port, tmp_path):
 
 @needs_image
 def test_the_boards_own_compiler_builds_what_mip_installs(monkeypatch):
-    files = build.board_files(build.SOURCE) | {"main.py": load_profile("pico").main_py().encode()}
+    files = builds.board_files(builds.SOURCE) | {"main.py": load_profile("pico").main_py().encode()}
     pico = EmulatedPico(local_image(), files)
     while not pico.read(1):  # it speaks once it has compiled everything
         assert pico.clock_s() < 60

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from microqrs import build
+from microqrs import builds
 from microqrs.errors import InputError
 from microqrs.targets import Target
 from microqrs.testing import Board
@@ -15,7 +15,7 @@ from microqrs.testing import Board
 USERS_TEST = """
 def test_my_board(microqrs_board):
     run = microqrs_board.replay("demo", "box", seconds=10)
-    assert run.matching().score.f1 == 100
+    assert run.score().f1 == 100
 """
 
 
@@ -36,14 +36,14 @@ def test_a_bad_target_is_named(tmp_path):
 
 
 def test_firmware_that_differs_from_the_reference_fails_the_test(tmp_path):
-    pipeline = Path(shutil.copytree(build.SOURCE_DIR, tmp_path / "uqrs")) / "pipeline.py"
+    pipeline = Path(shutil.copytree(builds.SOURCE_DIR, tmp_path / "uqrs")) / "pipeline.py"
     source = pipeline.read_text()
     pipeline.write_text(source.replace("self.position = 0 ", "self.position = 1 "))
     assert pipeline.read_text() != source
     board = Board(Target("python", firmware=tmp_path))
     # The board's own count of samples must stay right, or the link would be blamed first.
-    app = pipeline.with_name("app.py")
-    app.write_text(app.read_text().replace("_pipeline.position)", "_pipeline.position - 1)"))
+    talk = pipeline.with_name("conversation.py")
+    talk.write_text(talk.read_text().replace("_pipeline.position)", "_pipeline.position - 1)"))
     with pytest.raises(AssertionError, match=r"mismatches with the reference; the first is beat 1"):
         board.replay("demo", "box", seconds=5)
     with pytest.raises(InputError, match="via is"):

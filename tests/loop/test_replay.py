@@ -9,7 +9,7 @@ import threading
 import pytest
 import serial
 
-from microqrs import build
+from microqrs import builds
 from microqrs.link import connection
 from microqrs.targets import Target, process
 from support.commands import microqrs
@@ -69,7 +69,7 @@ def test_hard_records_give_no_mismatch(name, database):
 
 
 def planted(tmp_path, module, right, wrong):
-    shutil.copytree(build.SOURCE_DIR, tmp_path / "uqrs")
+    shutil.copytree(builds.SOURCE_DIR, tmp_path / "uqrs")
     path = tmp_path / "uqrs" / module
     text = path.read_text(encoding="utf-8")
     assert right in text

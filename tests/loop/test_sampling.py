@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from microqrs import build
+from microqrs import builds
 from microqrs.boards import NAMES, load_profile
 from microqrs.errors import InputError
 from microqrs.events import Beat, Boundaries, Status
@@ -42,7 +42,7 @@ def unasked_beats(board, seconds, cable="console"):
 @pytest.mark.parametrize("name", ESP32_PROFILES)
 def test_an_esp32_profile_compiles_samples_and_takes_injection(name):
     stock = load_profile(name)
-    assert "lib/uqrs/sources/sampler.mpy" in build.board_files(stock.architecture)
+    assert "lib/uqrs/sources/sampler.mpy" in builds.board_files(stock.architecture)
     with StandInBoard(stock.settings, "esp32") as board:
         connection = board.connect()
         with Live(connection, Settings()) as live:

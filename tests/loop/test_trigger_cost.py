@@ -2,11 +2,11 @@
 
 import json
 
+from microqrs import builds
 from microqrs.records import open_record
 from microqrs.records.conditioning import condition
 from microqrs.reference.trigger import pulses
-from microqrs.targets.emulated_pico import CLOCK_HZ, EmulatedPico
-from microqrs.targets.emulator import firmware_files
+from microqrs.targets.emulator.pico import CLOCK_HZ, EmulatedPico
 from microqrs.targets.images import local_image
 from support.needs import needs_image
 
@@ -49,7 +49,7 @@ def test_a_step_with_its_call_fits_the_budget(database):
     signal = condition(open_record(database("mitdb") / "100", seconds=10), 250)
     counts = signal.counts()
     program = (PROGRAM % signal.counts_per_mv).encode()
-    files = {**firmware_files(), "main.py": program, "counts": counts.tobytes()}
+    files = {**builds.board_files("armv6m"), "main.py": program, "counts": counts.tobytes()}
     pico = EmulatedPico(local_image(), files)
     pico.run(1.5)
     (loop_us, _), (call_us, _), (step_us, fired) = json.loads(pico.read(0.01).splitlines()[0])

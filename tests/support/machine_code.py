@@ -15,7 +15,7 @@ from typing import NamedTuple
 import unicorn
 from unicorn import arm_const, riscv_const
 
-from microqrs import build
+from microqrs import builds
 from support.kernels import (
     SMALL_INT,
     SOURCE,
@@ -113,7 +113,7 @@ class Cpu:
     def __init__(self, architecture, count_instructions=False):
         # Instructions by function: the firmware's own code, without the runtime's helpers.
         self.profile = Counter()
-        self._built = build.build(architecture)
+        self._built = builds.build(architecture)
         self._is = _PROCESSORS[architecture]
         self._uc = unicorn.Uc(self._is.arch, self._is.mode)
         self._uc.mem_map(_TRAPS, _STACK_TOP - _TRAPS)

@@ -12,7 +12,7 @@ import numpy as np
 from microqrs.records import list_database, open_record
 from microqrs.reference.delineation import Network
 from microqrs.reference.primitives import Library
-from microqrs.runs import run_reference
+from microqrs.runs.run import run_reference
 from microqrs.scoring import boundaries
 from tools.train_boundaries.examples import Form, make_example, read_forms
 from tools.train_boundaries.fitting import fit

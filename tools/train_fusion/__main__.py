@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from microqrs.beats.matching import Score, match_beats
 from microqrs.records.recording import Annotations
 from microqrs.reference.detectors import fusion
 from microqrs.reference.detectors.fusion.network import Network, unpack
 from microqrs.reference.detectors.fusion.review import REVIEW_FEATURES
 from microqrs.reference.detectors.fusion.shape import OUTLINE
-from microqrs.scoring.beats import Score, match_beats
 from tools.train_fusion import corpus, hearts, troubles
 from tools.train_fusion.corpus import Corpus, Patient, Signal
 from tools.train_fusion.fitting import Examples, Perceptron

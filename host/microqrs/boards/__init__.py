@@ -1,4 +1,4 @@
-"""Board profiles. Public: NAMES, load_profile, and Profile's name, runtime and settings."""
+"""Board profiles. docs/boards.md has their keys."""
 
 import pprint
 import re

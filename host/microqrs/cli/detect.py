@@ -47,21 +47,21 @@ def detect(
     if len(records) > 1 and not out_dir and (out or not as_json):
         raise click.UsageError("several records need --out-dir, which gives each its own file")
 
-    from microqrs import beat_files
+    from microqrs.beats import files
     from microqrs.records import open_record
-    from microqrs.runs import run_reference
+    from microqrs.runs.run import run_reference
 
     # Everything is opened and checked before anything is written.
     recordings = [open_record(record, channel, fs_hz, seconds) for record in records]
     paths = [out_dir / f"{each.name}.csv" if out_dir else out for each in recordings]
-    beat_files.check_outputs([path for path in paths if path], records)
+    files.check_outputs([path for path in paths if path], records)
 
     results = []
     for record, recording, path in zip(records, recordings, paths, strict=True):
         with output.progress_bar(record) as progress:
             run = run_reference(recording, settings, rate_hz, progress)
         if path:
-            beat_files.write_beats(run.beats, path, recording.fs_hz)
+            files.write_beats(run.beats, path, recording.fs_hz)
         measured = measurements.of_one_run(record, run)
         for line in measurements.describe(measured):
             logging.getLogger(__name__).info("%s: %s", record, line)
@@ -71,11 +71,11 @@ def detect(
                     "record": record,
                     "synthetic": recording.synthetic,
                     "rate_hz": run.signal.rate_hz,
-                    "beats": list(beat_files.rows(run.beats)),
+                    "beats": list(files.rows(run.beats)),
                     **measured,
                 }
             )
         elif not path:
-            beat_files.write_csv(run.beats, sys.stdout)
+            files.write_csv(run.beats, sys.stdout)
     if as_json:
         output.print_json({"detector": settings.detector, "records": results})

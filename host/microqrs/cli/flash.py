@@ -1,4 +1,4 @@
-"""microqrs flash"""
+"""`microqrs flash`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -7,16 +7,16 @@ import click
 
 from microqrs.cli import options, output
 
-_PATH = click.Path(path_type=Path)
-
 
 @click.command()
 @click.argument("board")
 @click.option("--port", metavar="PORT", help="A serial port or pyserial URL. Found if left out.")
 @click.option("--install", is_flag=True, help="Install MicroPython itself first.")
-@click.option("--image", type=_PATH, metavar="FILE", help="Install this .uf2 or .bin first.")
-@click.option("--drive", type=_PATH, metavar="DIR", help="The CIRCUITPY or BOOTSEL drive.")
-@click.option("--firmware", type=_PATH, metavar="DIR", help="Your own copy of the uqrs package.")
+@click.option("--image", type=options.PATH, metavar="FILE", help="Install this .uf2 or .bin first.")
+@click.option("--drive", type=options.PATH, metavar="DIR", help="The CIRCUITPY or BOOTSEL drive.")
+@click.option(
+    "--firmware", type=options.PATH, metavar="DIR", help="Your own copy of the uqrs package."
+)
 @click.option("--detector", metavar="NAME", help="Run this in place of the profile's detector.")
 @options.set_option
 @options.json_option
@@ -45,11 +45,14 @@ def flash(
     from microqrs.boards import load_profile
     from microqrs.boards.wiring import wires
 
-    profile = load_profile(board).with_detector(detector, options.parse_assignments(assignments))
+    parameters = options.parse_assignments(assignments)
+    pins = list(wires(load_profile(board).settings))
     with output.progress_bar("copying") as progress:
         done = flashing.flash(
-            profile,
+            board,
             port,
+            detector=detector,
+            parameters=parameters,
             install=install,
             image=image,
             drive=drive,
@@ -64,6 +67,6 @@ def flash(
     click.echo(f"{said.board} on {done.port} runs firmware {said.firmware}", nl=False)
     click.echo(f" ({said.runtime}, {said.emitter})")
     click.echo(f"files copied: {len(done.copied)}, stale files removed: {len(done.removed)}")
-    for wire in wires(profile.settings):
+    for wire in pins:
         click.echo(f"  pin {wire.pin!s:<4} {wire.purpose}")
     click.echo("While electrodes are on a person, power the board from a battery or isolate it.")

@@ -9,7 +9,7 @@ import click
 from microqrs.cli import options, output
 
 if TYPE_CHECKING:
-    from microqrs.hrv import Variability
+    from microqrs.beats.hrv import Variability
     from microqrs.settings import Settings
 
 _LINES = {
@@ -50,9 +50,9 @@ def hrv(
     Ectopic beats, gaps and noisy stretches are left out. RECORD is a file, DATABASE/NAME such as
     mitdb/100, or demo.
     """
-    from microqrs.hrv import variability
+    from microqrs.beats.hrv import variability
     from microqrs.records import open_record
-    from microqrs.runs import run_reference
+    from microqrs.runs.run import run_reference
 
     recording = open_record(record, channel, fs_hz, seconds)
     settings = dataclasses.replace(settings, boundaries=True)

@@ -11,7 +11,7 @@ from microqrs.cli import output
 from microqrs.cli.options import Command
 
 if TYPE_CHECKING:
-    from microqrs.runs import Run
+    from microqrs.runs.run import Run
     from microqrs.settings import Settings
 
 # Mean and SD of the onset and of the offset, in ms: table 3 of Lee, Park and Park 2017.

@@ -1,6 +1,5 @@
 """`microqrs monitor`."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,7 +24,7 @@ _PLAYBACK_OPTIONS = {"speed": "--speed", "loop": "--loop", "channel": "--channel
 @click.option("--loop", is_flag=True, help="Play the record over and over.")
 @click.option(
     "--record",
-    type=click.Path(path_type=Path),
+    type=options.PATH,
     metavar="NAME",
     help="Save the ECG, its beats and its gaps as a new WFDB record.",
 )
@@ -69,20 +68,22 @@ def monitor(
         if play is None and _is_given(name):
             raise click.UsageError(f"{option} needs --play")
 
-    from microqrs.monitor.feeds import BoardFeed, Feed, PlaybackFeed
-    from microqrs.monitor.session import Monitor
-    from microqrs.monitor.views import watch
+    from microqrs.api.live import watch
     from microqrs.records import open_record
 
-    duration_s = seconds or math.inf
-    feed: Feed
-    if play is None:
-        chosen = settings if _is_given("detector") or _is_given("assignments") else None
-        feed = BoardFeed(chosen, rate_hz, boundaries, record is not None, duration_s)
-    else:
-        recording = open_record(play, channel, fs_hz, seconds)
-        feed = PlaybackFeed(recording, settings, rate_hz, boundaries, speed, loop, duration_s)
-    watch(Monitor(target, feed, record), terminal, http_port, not no_browser)
+    watch(
+        target,
+        settings if _is_given("detector") or _is_given("assignments") else None,
+        play=None if play is None else open_record(play, channel, fs_hz, seconds),
+        speed=speed,
+        loop=loop,
+        record=record,
+        seconds=seconds,
+        rate_hz=rate_hz,
+        boundaries=boundaries,
+        view="terminal" if terminal else "page" if no_browser else "browser",
+        http_port=http_port,
+    )
 
 
 def _is_given(name: str) -> bool:

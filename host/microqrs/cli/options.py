@@ -27,54 +27,37 @@ class Number(click.FloatRange):
 
 
 POSITIVE = Number(min=0, min_open=True)
+PATH = click.Path(path_type=Path)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 out_option = click.option(
     "--out",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="Write the beats: .csv, or WFDB annotations such as .qrs.",
 )
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="A detector's parameter."
 )
-rate_option = click.option(
-    "--rate", "rate_hz", type=int, metavar="HZ", help="Resample, and run the detector at this rate."
-)
 
 
-def _all_of(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def all_of(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     return lambda command: functools.reduce(lambda f, option: option(f), options[::-1], command)
 
 
 # Arguments: channel, fs_hz, seconds, rate_hz.
-record_options = _all_of(
+record_options = all_of(
     click.option("--channel", metavar="NAME_OR_INDEX", help="The signal to use; indices from 0."),
     click.option(
         "--fs", "fs_hz", type=POSITIVE, metavar="HZ", help="The rate of a file that gives none."
     ),
     click.option("--seconds", type=POSITIVE, metavar="N", help="Use only the first N seconds."),
-    rate_option,
-)
-
-# Arguments: tolerance_ms, skip_s.
-scoring_options = _all_of(
     click.option(
-        "--tolerance",
-        "tolerance_ms",
-        type=POSITIVE,
-        default=150,
-        metavar="MS",
-        show_default=True,
-        help="How far a beat may lie from its annotation.",
-    ),
-    click.option(
-        "--skip",
-        "skip_s",
-        type=Number(min=0),
-        default=0,
-        metavar="SECONDS",
-        help="Leave the start out of the score. EC57 leaves out 300.",
+        "--rate",
+        "rate_hz",
+        type=int,
+        metavar="HZ",
+        help="Resample, and run the detector at this rate.",
     ),
 )
 
@@ -119,13 +102,13 @@ def target_options(default: str | None) -> Callable[[Command], Command]:
         )
         @click.option(
             "--image",
-            type=click.Path(path_type=Path),
+            type=PATH,
             metavar="FILE",
             help="The emulator's stock firmware, a UF2. Or set $MICROQRS_IMAGE.",
         )
         @click.option(
             "--firmware",
-            type=click.Path(path_type=Path),
+            type=PATH,
             metavar="DIR",
             help="Run your own copy of the uqrs package on unix, python or emulator.",
         )
@@ -142,7 +125,11 @@ def target_options(default: str | None) -> Callable[[Command], Command]:
                 raise click.UsageError("--image and --firmware need a --target")
             if image and target != "emulator":
                 logging.getLogger(__name__).warning("--image is used only by --target emulator")
-            chosen = None if target is None else Target(target, image, firmware, baud)
+            chosen = (
+                None
+                if target is None
+                else Target(target, image=image, firmware=firmware, baud=baud)
+            )
             return command(target=chosen, **rest)
 
         return with_target

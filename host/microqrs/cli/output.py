@@ -2,21 +2,21 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
-if TYPE_CHECKING:
-    from microqrs.scoring.beats import Score
+from microqrs.showing import Progress
 
-Item = TypeVar("Item")
+if TYPE_CHECKING:
+    from microqrs.beats.matching import Score
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error, if that is a terminal. Tell it the share done, from 0 to 1."""
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar on standard error, if that is a terminal."""
     if not sys.stderr.isatty():
         yield lambda share: None
         return
@@ -27,16 +27,6 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(escape(label), total=1)
         yield lambda share: bar.update(task, completed=share)
-
-
-def gather(label: str, items: Iterable[Item], count: int) -> list[Item]:
-    """Collect `count` slow items under a progress bar."""
-    gathered = []
-    with progress_bar(label) as progress:
-        for item in items:
-            gathered.append(item)
-            progress(len(gathered) / count)
-    return gathered
 
 
 def print_json(result: object) -> None:

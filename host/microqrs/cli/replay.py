@@ -2,25 +2,22 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import click
 
-from microqrs.cli import measurements, options, output
-from microqrs.cli.report import output_options
+from microqrs.cli import measurements, options, output, trials
 
 if TYPE_CHECKING:
     from microqrs.report.outputs import Outputs
-    from microqrs.runs import Run
-    from microqrs.scoring.databases import RecordScore
-    from microqrs.settings import Settings
-    from microqrs.targets import Target
+    from microqrs.runs.run import Run
+    from microqrs.scoring.databases import RecordScore, Trial
 
 
 @click.command()
 @click.argument("record")
-@output_options
-@options.target_options(default="unix")
+@trials.output_options
+@trials.trial_options(target="unix", boundaries=True)
 @click.option(
     "--via",
     type=click.Choice(["serial", "dac"]),
@@ -29,25 +26,14 @@ if TYPE_CHECKING:
     help="Inject the samples, or play them as a voltage into the board's own input.",
 )
 @click.option("--player", metavar="PORT", help="With --via dac: a second board that has the DAC.")
-@options.detector_options
-@measurements.measurement_options(boundaries=True)
-@options.record_options
-@options.scoring_options
 @options.out_option
 @options.json_option
 def replay(
     record: str,
     outputs: "Outputs",
-    target: "Target",
-    via: str,
+    trial: "Trial",
+    via: Literal["serial", "dac"],
     player: str | None,
-    settings: "Settings",
-    channel: str | None,
-    fs_hz: float | None,
-    seconds: float | None,
-    rate_hz: int | None,
-    tolerance_ms: float,
-    skip_s: float,
     out: Path | None,
     as_json: bool,
 ) -> int:
@@ -56,28 +42,26 @@ def replay(
     They are compared with the desktop reference's, and scored against the record's annotations.
     RECORD is a file, DATABASE/NAME such as mitdb/100, or demo.
     """
-    from microqrs import beat_files, runs
-    from microqrs.scoring.databases import Trial
+    from microqrs.api import records
+    from microqrs.beats.files import check_output
 
-    if player and via != "dac":
-        raise click.UsageError("--player needs --via dac")
     if out:
-        beat_files.check_output(out, [record])
-    trial = Trial(settings, target, channel, fs_hz, rate_hz, seconds, tolerance_ms / 1000, skip_s)
+        check_output(out, [record])
     recording = trial.open(record)
     with output.progress_bar(record) as progress:
-        run: Run
-        if via == "dac":
-            from microqrs.dac_replay import replay_via_dac
-
-            second = dataclasses.replace(target, name=player) if player else None
-            run = replay_via_dac(recording, target, settings, rate_hz, progress, second)
-        else:
-            run = runs.replay(recording, target, settings, rate_hz, progress)
+        run = records.replay(
+            recording,
+            trial.settings,
+            target=trial.target or "unix",
+            via=via,
+            player=player,
+            rate_hz=trial.rate_hz,
+            progress=progress,
+        )
     result = outputs.equip(trial).score_run(record, run)
     (_print_json if as_json else _print_text)(run, result)
     if out:
-        beat_files.write_beats(run.beats, out, recording.fs_hz)
+        records.write_beats(run, out)
     return 0 if outputs.conclude(record, trial, [result]) else 1
 
 

@@ -28,9 +28,7 @@ def _experiment(run: Callable[..., "Result"]) -> click.Command:
     @study.command()
     @click.argument("names", metavar="[DATABASE]...", nargs=-1)
     @options.record_options
-    @click.option(
-        "--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw: .png, .svg or .pdf."
-    )
+    @click.option("--plot", type=options.PATH, metavar="FILE", help="Draw: .png, .svg or .pdf.")
     @options.json_option
     @functools.wraps(run)
     def command(

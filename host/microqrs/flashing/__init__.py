@@ -1,13 +1,13 @@
-"""Putting the firmware on a board. Public: flash and Flashed."""
+"""Putting the firmware on a board."""
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import uqrs
-from microqrs import build
+from microqrs import builds
 from microqrs.boards import Profile, load_profile
 from microqrs.errors import InputError, LinkError
 from microqrs.flashing import drive as circuitpy
@@ -17,17 +17,14 @@ from microqrs.flashing.remote import Remote, Survey, chip_named_in
 from microqrs.flashing.starting import start
 from microqrs.flashing.tools import ToolError
 from microqrs.link.connection import Identity
+from microqrs.showing import Progress
 from microqrs.targets.serial_port import SerialTransport
-
-__all__ = ["Flashed", "flash"]
 
 _log = logging.getLogger(__name__)
 
 OLDEST_MICROPYTHON = (1, 23)
 # A board that resets as its port opens, or by its watchdog in mid-copy, does better the next time.
 _ATTEMPTS = 3
-
-Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True)
@@ -57,22 +54,26 @@ class _Changes:
 
 
 def flash(
-    board: Profile | str | Path,
+    board: str | Path,
     port: str | None = None,
     *,
+    detector: str | None = None,
+    parameters: Mapping[str, int | str] | None = None,
     install: bool = False,
-    image: Path | None = None,
-    drive: Path | None = None,
-    firmware: Path | None = None,
-    progress: Progress = lambda share: None,
+    image: str | Path | None = None,
+    drive: str | Path | None = None,
+    firmware: str | Path | None = None,
+    progress: Progress | None = None,
 ) -> Flashed:
     """Copy the firmware to a board, start it, and check that it answers.
 
     `install`, or an `image`, first installs MicroPython. `drive` is the CIRCUITPY or BOOTSEL
     drive, where it cannot be found. `firmware` is a copy of the uqrs package to use instead.
     """
-    profile = board if isinstance(board, Profile) else load_profile(board)
-    build.source_dir(firmware)  # refused now, before anything is installed
+    profile = load_profile(board).with_detector(detector, parameters or {})
+    image, drive, firmware = (Path(each) if each else None for each in (image, drive, firmware))
+    progress = progress or (lambda share: None)
+    builds.source_dir(firmware)  # refused now, before anything is installed
     family = profile.chip.family if profile.chip else None
     if install or image:
         runtime.install(profile, port, image, drive)
@@ -132,7 +133,7 @@ def _copy(
     progress: Progress,
 ) -> None:
     _check_runtime(profile, survey)
-    modules = build.board_files(_form_for(survey), firmware)
+    modules = builds.board_files(_form_for(survey), firmware)
     plan = make_plan(survey.contents, modules, profile.main_py().encode(), ["main.py"])
     if "ble" in profile.settings and not survey.aioble:
         _log.info("installing aioble")
@@ -175,10 +176,10 @@ def _check_chip(profile: Profile, description: str) -> None:
 def _form_for(survey: Survey) -> str:
     if survey.architecture is None:
         _log.warning("this MicroPython has no viper, so the detectors will be much slower")
-        return build.PLAIN
-    if survey.mpy_format != build.MPY_FORMAT:
+        return builds.PLAIN
+    if survey.mpy_format != builds.MPY_FORMAT:
         _log.warning("mpy-cross cannot write this board's .mpy format, so it gets the source")
-        return build.SOURCE
+        return builds.SOURCE
     return survey.architecture
 
 
@@ -196,7 +197,7 @@ def _copy_to_drive(
         raise LinkError("no CIRCUITPY drive found; mount it, or name it with --drive")
     _check_chip(profile, circuitpy.read_banner(drive))
     held = circuitpy.read_contents(drive)
-    modules = circuitpy.library_files(profile, held) | build.board_files(build.POLLED, firmware)
+    modules = circuitpy.library_files(profile, held) | builds.board_files(builds.POLLED, firmware)
     plan = make_plan(held, modules, profile.main_py().encode(), circuitpy.START_UP_NAMES)
     changes.note(plan)
     circuitpy.apply(drive, plan, progress)

@@ -1,17 +1,18 @@
 """A CircuitPython board's files, on its CIRCUITPY drive."""
 
-import importlib.util
 import os
 import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
+from microqrs import builds
 from microqrs.boards import Profile
+from microqrs.builds.polling import SETTINGS_FILE, with_stack_room
 from microqrs.errors import InputError, LinkError
 from microqrs.flashing import ports
 from microqrs.flashing.plan import PACKAGE, Contents, Held, Plan, digest
-from microqrs.polling import SETTINGS_FILE, with_stack_room
+from microqrs.showing import Progress
 
 MAIN = "code.py"
 START_UP_NAMES = ("code.txt", MAIN)  # the first would be run in place of the second
@@ -53,7 +54,7 @@ def read_contents(drive: Path) -> Contents:
     return Contents(files, folders, main, _CLUSTER_BYTES, shutil.disk_usage(drive).free)
 
 
-def apply(drive: Path, plan: Plan, progress: Callable[[float], None]) -> None:
+def apply(drive: Path, plan: Plan, progress: Progress) -> None:
     try:
         for old, new in plan.keep.items():
             (drive / old).rename(drive / new)
@@ -95,13 +96,10 @@ def library_files(profile: Profile, held: Contents) -> dict[str, bytes]:
     for library in _libraries(profile):
         if any(f"lib/{library}/__init__.{suffix}" in held.files for suffix in ("py", "mpy")):
             continue
-        spec = importlib.util.find_spec(library)
-        if not spec or not spec.submodule_search_locations:
+        found = builds.library_files(library)
+        files |= found
+        if not found:
             missing.append(library)
-            continue
-        root = Path(next(iter(spec.submodule_search_locations)))
-        for path in sorted(root.rglob("*.py"), key=lambda path: path == root / "__init__.py"):
-            files[f"lib/{path.relative_to(root.parent).as_posix()}"] = path.read_bytes()
     if missing:
         raise InputError(
             f"this profile needs {' and '.join(missing)} on the board: run "

@@ -15,6 +15,7 @@ from typing import Any
 from microqrs.errors import InputError
 from microqrs.flashing.plan import Contents, Held, Plan
 from microqrs.flashing.tools import ToolError, run_tool
+from microqrs.showing import Progress
 
 # Enough for a peripheral, and a third of the whole of aioble.
 AIOBLE_PACKAGES = ("aioble-peripheral", "aioble-server")
@@ -82,7 +83,7 @@ class Remote:
         except (ValueError, KeyError, TypeError) as error:
             raise ToolError("its answer was damaged", output) from error
 
-    def apply(self, plan: Plan, can_unpack: bool, progress: Callable[[float], None]) -> None:
+    def apply(self, plan: Plan, can_unpack: bool, progress: Progress) -> None:
         """It all goes as scripts: `mpremote cp` would send five times the bytes, 256 at a go."""
         before = [f"os.rename({old!r}, {new!r})" for old, new in plan.keep.items()]
         before += [f"os.remove({path!r})" for path in plan.remove]

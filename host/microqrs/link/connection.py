@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from microqrs.errors import InputError, LinkError
 from microqrs.link.frames import Frame, FrameParser, encode
 from microqrs.link.transport import Transport, last_error
+from microqrs.showing import printable
 from uqrs import protocol
 
 _wire_log = logging.getLogger("microqrs.wire")
@@ -44,13 +45,12 @@ class Connection:
         self._received.clear()
         # Repeats keep the number, so that a slow board's answer to any of them counts.
         hello = self.encode_next(protocol.HELLO)
+        echo = bytes([self._sent_sequence])
         while self.transport.clock_s() < deadline_s:
             self.transport.write(hello)
             retry_s = self.transport.clock_s() + _HELLO_EVERY_S
             while frame := self._next_frame(retry_s):
-                if frame.kind == protocol.IDENTITY and frame.body[1:2] == bytes(
-                    [self._sent_sequence]
-                ):
+                if frame.kind == protocol.IDENTITY and frame.body[1:2] == echo:
                     self._received_sequence = frame.sequence
                     return self._identity(frame.body)
         raise LinkError(self._why_no_greeting())
@@ -129,7 +129,3 @@ class Connection:
     def _last_words(self) -> str:
         error = last_error(self._parser.stray_text)
         return f" (it printed: {error})" if error else ""
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from microqrs.errors import LinkError
 from microqrs.events import Event, EventDecoder, Primitive, Status
-from microqrs.link.connection import Connection, printable
+from microqrs.link.connection import Connection
 from microqrs.link.frames import Frame
 from microqrs.settings import Settings
+from microqrs.showing import printable
 from uqrs import protocol
 
 _PING_EVERY_S = 1.0

@@ -1,7 +1,6 @@
 """Feeding a board's DAC, and recording what a board samples meanwhile."""
 
 from collections import deque
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ from microqrs.link.connection import Connection
 from microqrs.link.frames import Frame, encode
 from microqrs.link.live import Health, Item, Live, Notice, Samples, Stream, only_events
 from microqrs.settings import Settings
+from microqrs.showing import Progress
 from uqrs import protocol
 
 _FRAME_SAMPLES = 50  # two frames fit in flight as a rule
@@ -75,7 +75,7 @@ def play_and_capture(
     levels: NDArray[np.int16],
     settings: Settings,
     rate_hz: int,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Capture:
     """Play `levels` (the DAC's full range is that of an int16) while `recorder` samples.
 

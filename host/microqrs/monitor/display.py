@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microqrs.link.connection import printable
 from microqrs.monitor.advice import HUM_LIMIT_UV, advise
 from microqrs.monitor.assessment import Assessment, assess
 from microqrs.monitor.history import Loss, Snapshot
 from microqrs.pages.series import Json, numbers, strip
 from microqrs.pages.times import clock
+from microqrs.showing import printable
 from uqrs import protocol
 
 _UNKNOWN = "unknown"

@@ -15,7 +15,7 @@ from microqrs.link.injection import Injection
 from microqrs.link.live import Item, Live, Samples
 from microqrs.records.conditioning import Counts
 from microqrs.records.recording import Recording
-from microqrs.runs import prepare
+from microqrs.runs.run import prepare
 from microqrs.settings import Settings
 
 _BLOCK_S = 0.1

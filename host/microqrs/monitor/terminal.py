@@ -12,12 +12,12 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from microqrs.link.connection import printable
 from microqrs.monitor.advice import advise
 from microqrs.monitor.assessment import Assessment, assess
 from microqrs.monitor.display import readings, recording_line, source_line
 from microqrs.monitor.history import Snapshot
 from microqrs.pages.times import clock
+from microqrs.showing import printable
 from uqrs.protocol import NO_SAMPLE
 
 _log = logging.getLogger(__name__)

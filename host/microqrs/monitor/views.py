@@ -9,31 +9,26 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from microqrs.link.connection import printable
 from microqrs.monitor import terminal
 from microqrs.monitor.display import page_state
 from microqrs.monitor.server import serving
 from microqrs.monitor.session import Monitor
 from microqrs.pages.times import clock
+from microqrs.showing import printable
 
 _log = logging.getLogger(__name__)
 
 _LAST_WORDS_S = 2.0  # for a view whose terminal has stalled
 
 
-def watch(
-    monitor: Monitor,
-    in_terminal: bool = False,
-    http_port: int | None = None,
-    open_browser: bool = True,
-) -> None:
+def run_with(view: str | None, monitor: Monitor, http_port: int | None = None) -> None:
     """Run until the feed ends or Ctrl-C. Call it from the main thread."""
     with monitor.stopping_on_signals(), ExitStack() as views:
-        if in_terminal:
+        if view == "terminal":
             views.enter_context(_in_thread(terminal.show, monitor))
-        else:
+        elif view:
             url = views.enter_context(serving(lambda: page_state(monitor.snapshot()), http_port))
-            views.enter_context(_in_thread(partial(_beside_page, url, open_browser), monitor))
+            views.enter_context(_in_thread(partial(_beside_page, url, view == "browser"), monitor))
         monitor.run()
     now = monitor.snapshot()
     if now.record_name and now.position:

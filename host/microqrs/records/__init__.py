@@ -1,17 +1,17 @@
-"""Opening recordings. Public: open_record, list_database and Recording. See docs/files.md."""
+"""Opening recordings. docs/files.md has the formats."""
 
 import importlib
 import logging
 import math
 import os
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from microqrs.errors import InputError
 from microqrs.records import physionet
 from microqrs.records.limits import check_rate
 from microqrs.records.recording import Recording, Request
-
-__all__ = ["Recording", "list_database", "open_record"]
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +82,12 @@ def list_database(name_or_folder: str | Path) -> list[str]:
     return [(Path(name) / record).as_posix() for record in records]
 
 
+def list_databases(names: str | Path | Iterable[str | Path]) -> list[str]:
+    """The records of one database or of several, each once."""
+    several = [names] if isinstance(names, str | Path) else names
+    return list(dict.fromkeys(record for name in several for record in list_database(name)))
+
+
 def wfdb_base(spec: str) -> Path | None:
     """A WFDB record's path without its extension, or None for any other kind of record."""
     if spec == "demo":
@@ -103,7 +109,8 @@ def _open(spec: str | Path, request: Request) -> Recording:
         find_channel([recording.channel], request.channel or 0, "demo")
         return recording
     reader, path = _locate(os.fspath(spec))
-    return importlib.import_module(f"{__name__}.{reader}").read(path, request)
+    recording = importlib.import_module(f"{__name__}.{reader}").read(path, request)
+    return replace(recording, path=path.absolute())
 
 
 def _places(name: str) -> list[Path]:

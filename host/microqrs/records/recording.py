@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -48,6 +49,7 @@ class Recording:
     zero_counts: int = 0
     annotations: Annotations | None = None
     synthetic: bool = False
+    path: Path | None = None  # what it was opened from, so that no result is written over it
 
     @property
     def duration_s(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from microqrs.errors import InputError
-from microqrs.scoring.databases import RecordScore, gross
+from microqrs.scoring.databases import RecordScore, Scores
 
 
 class Check(NamedTuple):
@@ -29,7 +29,7 @@ def check_record(result: RecordScore) -> Check:
 
 def check_floor(results: Sequence[RecordScore], min_f1: float) -> Check:
     """On the gross F1. A floor that cannot be checked is an error, never a pass."""
-    score = gross(results)
+    score = Scores(results).gross
     if score is None or score.f1 is None:
         raise InputError("--min-f1 needs annotated beats to score against, and there are none")
     passed = score.f1 >= min_f1

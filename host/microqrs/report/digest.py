@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microqrs.hrv import variability
+from microqrs.beats.hrv import variability
 from microqrs.link.connection import Identity
 from microqrs.pages.series import Json, strip
 from microqrs.records.conditioning import Counts
 from microqrs.report import figures
 from microqrs.report.excerpts import cut
 from microqrs.report.findings import Finding, choose_findings, finding_times, spread
-from microqrs.runs import Run
+from microqrs.runs.run import Run
 from microqrs.scoring.databases import RecordScore, Trial
 
 MOST_RECORDS_DRAWN = 100

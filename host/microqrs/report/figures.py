@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.hrv import Variability
+from microqrs.beats.hrv import Variability
 from microqrs.pages.series import Json, numbers
 from microqrs.records.conditioning import Conditioned, Counts
 from microqrs.report.findings import spread

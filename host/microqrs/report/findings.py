@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.runs import Run
-from microqrs.scoring.beats import Matching
+from microqrs.beats.matching import Matching
+from microqrs.runs.run import Run
 
 Times = NDArray[np.float64]
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from microqrs.link.connection import printable
 from microqrs.report.checks import Check
+from microqrs.showing import printable
 
 
 def results_xml(suite_name: str, checks: Sequence[Check], properties: Mapping[str, object]) -> str:

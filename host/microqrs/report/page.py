@@ -10,12 +10,12 @@ from markupsafe import Markup
 
 import uqrs
 from microqrs import pages
-from microqrs.link.connection import printable
 from microqrs.pages.times import clock
 from microqrs.report import figures
 from microqrs.report.checks import Check
 from microqrs.report.digest import MOST_RECORDS_DRAWN, Digest
-from microqrs.scoring.databases import Trial, delay_ms, gross
+from microqrs.scoring.databases import Scores, Trial
+from microqrs.showing import printable
 
 
 def render(title: str, trial: Trial, digests: Sequence[Digest], floor: Check | None = None) -> str:
@@ -39,8 +39,8 @@ def render(title: str, trial: Trial, digests: Sequence[Digest], floor: Check | N
         trial=trial,
         digests=digests,
         drawn=drawn,
-        gross=gross(digests),
-        gross_delay_ms=[delay_ms(digests, percentile) for percentile in (50, 99)],
+        gross=Scores(digests).gross,
+        gross_delay_ms=[Scores(digests).delay_ms(percentile) for percentile in (50, 99)],
         floor=floor,
         plots=plots,
         style=Markup(pages.style(__package__, "report.css")),

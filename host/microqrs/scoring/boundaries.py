@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.beats import Beats, tabulate
+from microqrs.beats.matching import match_beats
+from microqrs.beats.table import Beats, tabulate
 from microqrs.events import Beat, Event
 from microqrs.records.labels import read_labels
 from microqrs.records.recording import Annotations
 from microqrs.reference.boundaries import BoundariesReference
 from microqrs.reference.primitives import Fit, Library, Primitive, Wave
-from microqrs.runs import Run
-from microqrs.scoring.beats import match_beats
+from microqrs.runs.run import Run
 from uqrs.analysis import primitives, waves
 
 # A row for each marked beat: onset, peak and offset in seconds.

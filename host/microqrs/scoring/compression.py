@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.compression import Drawing, redraw
+from microqrs.beats.redrawing import Drawing, redraw
 from microqrs.events import Event, Primitive, Sketch, Status
 from microqrs.link import frames
-from microqrs.runs import Run
+from microqrs.runs.run import Run
 from uqrs import protocol
 from uqrs.arrays import samples_in
+from uqrs.live import BLOCK_MS
 
-_RAW_FRAME_MS = 100  # as a live board sends them
 _KINDS = {Sketch: protocol.SKETCH, Primitive: protocol.PRIMITIVE, Status: protocol.STATUS}
 
 
@@ -26,7 +26,7 @@ class CompressionScore:
 
 def score_compression(run: Run) -> CompressionScore:
     counts, rate_hz = run.counts(), run.signal.rate_hz
-    step = samples_in(_RAW_FRAME_MS, rate_hz)
+    step = samples_in(BLOCK_MS, rate_hz)  # as a live board sends them
     raw = (
         (protocol.RAW, (start, *counts[start : start + step].tolist()))
         for start in range(0, len(counts), step)

@@ -1,25 +1,24 @@
-"""Scoring many records, in parallel."""
+"""Scoring records, one by one and together."""
 
-import multiprocessing
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
-from typing import TypeVar
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.comparison import first_mismatch
+from microqrs.beats.matching import TOLERANCE_S, Score
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
-from microqrs.runs import Run, replay, run_reference
-from microqrs.scoring.beats import TOLERANCE_S, Score
-from microqrs.scoring.measurements import Measurements, measure
+from microqrs.runs.comparison import first_mismatch
+from microqrs.runs.injected import replay_via_serial
+from microqrs.runs.run import Run, run_reference
+from microqrs.scoring.measurements import Measurements, measure, summarise
+from microqrs.scoring.parallel import in_parallel
 from microqrs.settings import Settings
+from microqrs.showing import Progress
 from microqrs.targets import VIRTUAL, Target
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -50,13 +49,13 @@ class Trial:
     def open(self, record: str) -> Recording:
         return open_record(record, self.channel, self.fs_hz, self.seconds)
 
-    def run(self, record: str) -> Run:
+    def run(self, recording: Recording, progress: Progress | None = None) -> Run:
         if self.target is None:
-            return run_reference(self.open(record), self.settings, self.rate_hz)
-        return replay(self.open(record), self.target, self.settings, self.rate_hz)
+            return run_reference(recording, self.settings, self.rate_hz, progress)
+        return replay_via_serial(recording, self.target, self.settings, self.rate_hz, progress)
 
     def score(self, record: str) -> RecordScore:
-        return self.score_run(record, self.run(record))
+        return self.score_run(record, self.run(self.open(record)))
 
     def score_run(self, record: str, run: Run) -> RecordScore:
         matching = run.matching(self.tolerance_s, self.skip_s)
@@ -75,40 +74,45 @@ class Trial:
         )
 
 
+@dataclass(frozen=True)
+class Scores:
+    """Several records' scores, and what they come to together."""
+
+    records: Sequence[RecordScore]
+
+    @property
+    def gross(self) -> Score | None:
+        """The summed counts of the records that have annotations, if any has."""
+        scored = [each.score for each in self.records if each.score is not None]
+        return sum(scored, Score()) if scored else None
+
+    @property
+    def mismatches(self) -> int | None:
+        """None on the reference."""
+        compared = [each.mismatches for each in self.records if each.mismatches is not None]
+        return sum(compared) if compared else None
+
+    @property
+    def measurements(self) -> dict[str, Any]:
+        """Boundaries, fibrillation and compression, as `score --json` gives them."""
+        return summarise([each.measurements for each in self.records if each.measurements])
+
+    def delay_ms(self, percentile: float = 50) -> int | None:
+        """From R peak to report, over all the beats found."""
+        delays_ms = np.concatenate([np.empty(0), *(each.delays_ms for each in self.records)])
+        return round(float(np.percentile(delays_ms, percentile))) if len(delays_ms) else None
+
+
 def score_records(
-    records: Sequence[str], trial: Trial, jobs: int | None = None
-) -> Iterator[RecordScore]:
-    """Each record's score, in order."""
+    records: Sequence[str], trial: Trial, jobs: int | None = None, progress: Progress | None = None
+) -> Scores:
     if trial.target and trial.target.name not in VIRTUAL:
         jobs = 1  # there is one board
-    return in_parallel(trial.score, records, jobs)
-
-
-def gross(scores: Sequence[RecordScore]) -> Score | None:
-    """The summed counts of the records that have annotations, if any has."""
-    scored = [each.score for each in scores if each.score is not None]
-    return sum(scored, Score()) if scored else None
-
-
-def delay_ms(scores: Sequence[RecordScore], percentile: float) -> int | None:
-    """A percentile of the time from R peak to report, over all the beats found."""
-    delays_ms = np.concatenate([each.delays_ms for each in scores])
-    return round(float(np.percentile(delays_ms, percentile))) if len(delays_ms) else None
-
-
-def in_parallel(
-    work: Callable[[str], Result], records: Sequence[str], jobs: int | None = None
-) -> Iterator[Result]:
-    """`work` on each record, in order, in up to `jobs` processes (by default, one a core)."""
-    jobs = min(jobs or os.cpu_count() or 1, len(records))
-    if jobs <= 1:
-        yield from map(work, records)
-        return
-    # The first record runs here, so that the workers find compiled code in the caches.
-    yield work(records[0])
-    # Not fork: the progress bar has a thread running.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
-    try:
-        yield from pool.map(work, records[1:])
-    finally:
-        pool.shutdown(cancel_futures=True)
+    trial = replace(trial, score_measurements=bool(trial.settings.analyses()))
+    scores = []
+    with closing(in_parallel(trial.score, records, jobs)) as results:
+        for result in results:
+            scores.append(result)
+            if progress:
+                progress(len(scores) / len(records))
+    return Scores(scores)

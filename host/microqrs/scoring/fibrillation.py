@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from microqrs.events import Fibrillation
 from microqrs.records.labels import read_labels
-from microqrs.runs import Run
+from microqrs.runs.run import Run
 from uqrs.analysis import fibrillation as rules
 
 CAUTION = "experimental, not a diagnosis"

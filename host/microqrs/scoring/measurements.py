@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microqrs.runs import Run
+from microqrs.runs.run import Run
 from microqrs.scoring import boundaries, compression, fibrillation
 
 

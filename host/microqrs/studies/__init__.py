@@ -1,13 +1,9 @@
 """The papers' experiments. docs/studies.md has their methods and findings.
 
-Public: Material, Result, and `run` in each of the modules noise, bits, sweep, delay and latency.
-
-    from microqrs.studies import Material, noise
-    result = noise.run(Material(["mitdb"]))
-    result.tables["noise"], result.plot("noise.png")
+Public: Material, Result, and `run` in each of the five modules named in `__all__`.
 """
 
 from microqrs.studies.material import Material
 from microqrs.studies.results import Result
 
-__all__ = ["Material", "Result"]
+__all__ = ["Material", "Result", "bits", "delay", "latency", "noise", "sweep"]

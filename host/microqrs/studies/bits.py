@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.scoring.beats import Score
 from microqrs.settings import Settings
 from microqrs.studies.material import Excerpt, Material, by_label, score_columns
 from microqrs.studies.results import Result, Row, line_styles

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from microqrs.beats.matching import Score, match_beats
 from microqrs.reference.trigger import pulses
-from microqrs.scoring.beats import Score, match_beats
 from microqrs.settings import Settings
 from microqrs.studies.material import Excerpt, Material, Times, by_label
 from microqrs.studies.pacing import spike_response

@@ -1,19 +1,20 @@
 """The signals that a study works on, and running detectors over altered copies of them."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from microqrs.beats.matching import Score, match_beats
 from microqrs.errors import InputError
-from microqrs.records import list_database, open_record
+from microqrs.records import list_databases, open_record
 from microqrs.records.conditioning import FULL_SCALE, Counts, condition
 from microqrs.records.recording import Annotations, Millivolts
 from microqrs.reference.detectors import detect_counts
-from microqrs.scoring.beats import Score, match_beats
 from microqrs.settings import Settings
+from microqrs.showing import Progress
 from uqrs.detectors import extra_rates_hz
 from uqrs.protocol import NO_SAMPLE
 
@@ -71,14 +72,13 @@ class Material:
     fs_hz: float | None = None
     seconds: float | None = None
     rate_hz: int | None = None
-    progress: Callable[[float], None] | None = None  # told the share done, from 0 to 1
+    progress: Progress | None = None
 
     def excerpts(
         self, default_seconds: float, detectors: Sequence[Settings] = ()
     ) -> Iterator[Excerpt]:
         """One at a time, at a rate that all `detectors` take. Those need annotated records."""
-        names = [self.names] if isinstance(self.names, str) else self.names
-        records = list(dict.fromkeys(record for name in names for record in list_database(name)))
+        records = list_databases(self.names)
         rates = [set(extra_rates_hz(settings.detector)) for settings in detectors]
         extra_rates = set.intersection(*rates) if rates else ()
         seconds = default_seconds if self.seconds is None else self.seconds

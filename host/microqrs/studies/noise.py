@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.scoring.beats import Score
 from microqrs.settings import Settings
 from microqrs.studies.interference import KINDS, Interference, add_noise
 from microqrs.studies.material import Material, by_label, score_columns

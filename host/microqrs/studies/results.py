@@ -1,6 +1,5 @@
 """What a study returns: tables, and a way to plot them."""
 
-import io
 import itertools
 import os
 from collections.abc import Callable, Iterator
@@ -10,6 +9,7 @@ from typing import Any
 
 from microqrs.errors import InputError
 from microqrs.extras import require
+from microqrs.saving import written_aside
 
 Row = dict[str, Any]
 
@@ -47,12 +47,8 @@ class Result:
         """Write the figure, in the format that the extension names."""
         path = Path(path)
         check_plot(path)
-        image = io.BytesIO()  # so that a failure in drawing leaves an older file whole
-        self.figure().savefig(image, format=path.suffix[1:].lower())
-        try:
-            path.write_bytes(image.getvalue())
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from error
+        with written_aside(path) as scratch:
+            self.figure().savefig(scratch, format=path.suffix[1:].lower())
 
 
 def check_plot(path: Path) -> None:

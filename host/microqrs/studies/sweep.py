@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import uqrs.detectors
+from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.scoring.beats import Score
 from microqrs.settings import Settings
 from microqrs.studies.material import Material, label, score_columns
 from microqrs.studies.results import Result, Row, line_styles

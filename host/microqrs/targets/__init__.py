@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
 from microqrs.errors import InputError
@@ -27,11 +27,15 @@ class Target:
     """`unix`, `python`, `emulator`, `ble[:NAME]`, a serial port or a pyserial URL."""
 
     name: str = "unix"
+    _: KW_ONLY
     image: Path | None = None  # the emulator's UF2
     firmware: Path | None = None  # a copy of the uqrs package to run in place of the installed one
     baud: int = serial_port.BAUD
 
     def __post_init__(self) -> None:
+        for key in ("image", "firmware"):  # a caller may give text
+            if getattr(self, key):
+                object.__setattr__(self, key, Path(getattr(self, key)))
         if self.name not in VIRTUAL and not any(
             kind.fullmatch(self.name) for kind in (_BLE, _PORT)
         ):

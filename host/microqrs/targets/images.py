@@ -4,7 +4,7 @@ import logging
 import os
 from pathlib import Path
 
-from microqrs.build import cache_dir
+from microqrs.builds import cache_dir
 from microqrs.download import DownloadError, download
 from microqrs.errors import InputError
 

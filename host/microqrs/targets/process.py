@@ -10,7 +10,7 @@ import threading
 from functools import cache
 from pathlib import Path
 
-from microqrs import build
+from microqrs import builds
 from microqrs.errors import LinkError
 from microqrs.link.transport import Transport, last_error
 
@@ -36,14 +36,14 @@ def has_viper(command: tuple[str, ...]) -> bool:
 
 def start_micropython(command: list[str], firmware: Path | None) -> Transport:
     if has_viper(tuple(command)):
-        root = build.source_dir(firmware).parent
+        root = builds.source_dir(firmware).parent
     else:
-        root = build.build(build.PLAIN, firmware)
+        root = builds.build(builds.PLAIN, firmware)
     return ProcessTransport("unix", [*command, "-c", _script(root)], blocking_input=False)
 
 
 def start_cpython(firmware: Path | None) -> Transport:
-    script = _script(build.build(build.PLAIN, firmware))
+    script = _script(builds.build(builds.PLAIN, firmware))
     return ProcessTransport("python", [sys.executable, "-I", "-S", "-c", script])
 
 

@@ -1,25 +1,20 @@
-"""Running a detector over a recording: on the reference alone, or on a board beside it."""
+"""What a detector made of a recording, and running the reference alone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import uqrs.detectors
-from microqrs.beats import Beats, tabulate
-from microqrs.comparison import Mismatch, compare
+from microqrs.beats.matching import TOLERANCE_MS, Matching, Score, match_beats
+from microqrs.beats.table import Beats, tabulate
 from microqrs.events import Event
-from microqrs.link.connection import Connection, Identity
-from microqrs.link.injection import Injection
+from microqrs.link.connection import Identity
 from microqrs.records.conditioning import Conditioned, Counts, condition
 from microqrs.records.recording import Recording
 from microqrs.reference.pipeline import reference_events
-from microqrs.scoring.beats import TOLERANCE_S, Matching, match_beats
+from microqrs.runs.comparison import Mismatch
 from microqrs.settings import Settings
+from microqrs.showing import Progress
 from microqrs.targets import Target
-
-# Told the share of the work that is done, from 0 to 1.
-Progress = Callable[[float], None]
-
-_PROGRESS_SAMPLES = 8192
 
 
 @dataclass(frozen=True)
@@ -36,9 +31,14 @@ class Run:
     events: list[Event] = field(default_factory=list)
     identity: Identity | None = None
     mismatches: list[Mismatch] = field(default_factory=list)
+    target: Target | None = None
 
-    def matching(self, tolerance_s: float = TOLERANCE_S, skip_s: float = 0.0) -> Matching | None:
+    def score(self, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0) -> Score | None:
         """The beats against the recording's annotations, if it has any."""
+        matching = self.matching(tolerance_ms / 1000, skip_s)
+        return matching.score if matching else None
+
+    def matching(self, tolerance_s: float, skip_s: float) -> Matching | None:
         if self.recording.annotations is None:
             return None
         return match_beats(self.recording.annotations, self.beats.time_s, tolerance_s, skip_s)
@@ -65,42 +65,14 @@ def run_reference(
     """The desktop reference's beats."""
     settings = settings or Settings()
     signal = prepare(recording, settings, rate_hz)
-    chunks = _watched(signal, progress, signal.sample_count)
+    chunks = watched(signal, progress, signal.sample_count)
     events = reference_events(chunks, settings, signal.rate_hz, signal.counts_per_mv)
     kept = list(events) if settings.fibrillation or settings.compress else []
     return Run(recording, settings, signal, tabulate(kept or events, signal.rate_hz), kept)
 
 
-def replay(
-    recording: Recording,
-    target: Target | None = None,
-    settings: Settings | None = None,
-    rate_hz: int | None = None,
-    progress: Progress | None = None,
-) -> Run:
-    """A board's beats, and where they differ from the reference's."""
-    settings = settings or Settings()
-    signal = prepare(recording, settings, rate_hz)
-    with (target or Target()).connect() as (connection, identity):
-        events = inject(connection, signal, settings, progress)
-    expected = reference_events(signal.chunks(), settings, signal.rate_hz, signal.counts_per_mv)
-    mismatches = compare(events, expected, signal.rate_hz)
-    beats = tabulate(events, signal.rate_hz)
-    return Run(recording, settings, signal, beats, events, identity, mismatches)
-
-
-def inject(
-    connection: Connection,
-    signal: Conditioned,
-    settings: Settings,
-    progress: Progress | None = None,
-) -> list[Event]:
-    """Play a whole signal into a greeted board."""
-    injection = Injection(connection, settings.start_body(signal.rate_hz, signal.counts_per_mv))
-    return list(injection.play(_watched(signal, progress, _PROGRESS_SAMPLES)))
-
-
-def _watched(signal: Conditioned, progress: Progress | None, step: int) -> Iterator[Counts]:
+def watched(signal: Conditioned, progress: Progress | None, step: int) -> Iterator[Counts]:
+    """The signal in pieces of at most `step` samples, telling `progress` after each."""
     done = 0
     for chunk in signal.chunks():
         for start in range(0, len(chunk), step):

@@ -8,7 +8,7 @@ from typing import Any
 from microqrs.errors import LinkError
 from microqrs.extras import require
 from microqrs.link.transport import Transport
-from microqrs.targets.filesystems import lay_out
+from microqrs.targets.emulator.filesystems import lay_out
 
 CLOCK_HZ = 125_000_000
 

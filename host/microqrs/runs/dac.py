@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.alignment import Alignment, align
-from microqrs.beats import Beats, tabulate
-from microqrs.comparison import compare
+from microqrs.beats.table import Beats, tabulate
 from microqrs.errors import InputError, LinkError
 from microqrs.link.connection import Connection, Identity
 from microqrs.link.live import Live
@@ -18,12 +16,13 @@ from microqrs.link.playback import Capture, play_and_capture
 from microqrs.records.conditioning import Conditioned
 from microqrs.records.recording import Recording
 from microqrs.reference.pipeline import reference_events
-from microqrs.runs import Progress, Run, prepare
+from microqrs.runs.alignment import Alignment, align
+from microqrs.runs.comparison import compare
+from microqrs.runs.run import Run, prepare
 from microqrs.settings import Settings
+from microqrs.showing import Progress
 from microqrs.targets import VIRTUAL, Target
 from uqrs.protocol import NO_SAMPLE
-
-__all__ = ["DacRun", "replay_via_dac"]
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +57,7 @@ class DacRun(Run):
 def replay_via_dac(
     recording: Recording,
     target: Target,
-    settings: Settings | None = None,
+    settings: Settings,
     rate_hz: int | None = None,
     progress: Progress | None = None,
     player: Target | None = None,
@@ -66,11 +65,11 @@ def replay_via_dac(
     """The beats that `target` finds in a voltage from its own DAC, or from that of `player`."""
     if player and (player.name in VIRTUAL or target.name in VIRTUAL or player.name == target.name):
         raise InputError("--player takes a second physical board, wired to a physical --target")
-    settings = settings or Settings()
     with ExitStack() as stack:
         board = stack.enter_context(target.connect())
         second = stack.enter_context(player.connect())[0] if player else None
-        return replay_on(*board, recording, settings, rate_hz, progress, second)
+        run = replay_on(*board, recording, settings, rate_hz, progress, second)
+    return dataclasses.replace(run, target=target)
 
 
 def replay_on(

@@ -1,5 +1,6 @@
-"""Finding beats from Python. docs/python.md is the manual."""
+"""Finding the beats in an array, whole or piece by piece."""
 
+import math
 import numbers
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,20 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from microqrs.beats import Beats, tabulate
+from microqrs.beats.pending import PendingBeats
+from microqrs.beats.table import Beats, tabulate
 from microqrs.errors import InputError
-from microqrs.events import Beat, Boundaries, Event, Status
 from microqrs.records.conditioning import FINE_COUNTS_PER_MV, Conditioner, Counts, choose_rate
 from microqrs.records.limits import check_rate
 from microqrs.records.recording import CHUNK_SAMPLES, Millivolts, Recording, as_samples
 from microqrs.records.units import to_millivolts
 from microqrs.reference.pipeline import ReferencePipeline
-from microqrs.runs import run_reference
+from microqrs.runs.run import run_reference
 from microqrs.settings import Settings
 from uqrs.detectors import DEFAULT, extra_rates_hz
-from uqrs.protocol import LEARNING
-
-_BOUNDARIES_KNOWN_S = 0.4  # after a beat was reported
 
 
 def detect(
@@ -29,7 +27,7 @@ def detect(
     *,
     detector: str = DEFAULT,
     parameters: Mapping[str, int | str] | None = None,
-    rate: int | None = None,
+    rate_hz: int | None = None,
     boundaries: bool = False,
 ) -> Beats:
     """Find the beats in one lead of ECG, as a board would.
@@ -39,7 +37,7 @@ def detect(
         fs: The sampling rate in hertz, from 100 to 10,000.
         detector: The detector's name.
         parameters: Its parameters, as `--set` takes them.
-        rate: The rate to run it at. By default `fs` if it can run at that, or else 250 Hz.
+        rate_hz: The rate to run it at. By default `fs` if it can run at that, or else 250 Hz.
         boundaries: Whether to find each QRS's onset and offset too.
 
     Returns:
@@ -51,9 +49,9 @@ def detect(
     fs_hz, array = _checked_rate(fs), _checked_signal(signal)
     settings = Settings(detector, parameters or {}, boundaries=boundaries)
     if not len(array):
-        return tabulate([], choose_rate(fs_hz, rate, extra_rates_hz(detector)))
+        return tabulate([], choose_rate(fs_hz, rate_hz, extra_rates_hz(detector)))
     recording = Recording("the signal", "", fs_hz, len(array), lambda: _chunks(array))
-    return run_reference(to_millivolts(recording, "mV"), settings, rate).beats
+    return run_reference(to_millivolts(recording, "mV"), settings, rate_hz).beats
 
 
 class BeatStream:
@@ -68,17 +66,15 @@ class BeatStream:
         *,
         detector: str = DEFAULT,
         parameters: Mapping[str, int | str] | None = None,
-        rate: int | None = None,
+        rate_hz: int | None = None,
         boundaries: bool = False,
     ) -> None:
         fs_hz = _checked_rate(fs)
         settings = Settings(detector, parameters or {}, boundaries=boundaries)
-        self._rate_hz = choose_rate(fs_hz, rate, extra_rates_hz(detector))
+        self._rate_hz = choose_rate(fs_hz, rate_hz, extra_rates_hz(detector))
         self._conditioner = Conditioner(fs_hz, self._rate_hz, None)
         self._pipeline = ReferencePipeline(settings, self._rate_hz, FINE_COUNTS_PER_MV)
-        self._wait = round(_BOUNDARIES_KNOWN_S * self._rate_hz) if boundaries else 0
-        self._events: list[Event] = []
-        self._state = LEARNING
+        self._pending = PendingBeats(self._rate_hz, boundaries)
         self._position = 0
         self._finished = False
 
@@ -88,34 +84,19 @@ class BeatStream:
             raise InputError("this stream has finished: make a new BeatStream")
         for chunk in _chunks(_checked_signal(samples)):
             self._run(self._conditioner.push(chunk))
-        return self._release(self._position - self._wait)
+        return self._pending.release(self._position)
 
     def finish(self) -> Beats:
         """End the signal, and return the beats that were still pending."""
         if not self._finished:
             self._finished = True
             self._run(self._conditioner.finish())
-            self._events += self._pipeline.finish()
-        return self._release(self._position + 1)
+            self._pending.add(self._pipeline.finish())
+        return self._pending.release(math.inf)
 
     def _run(self, counts: Counts) -> None:
-        self._events += self._pipeline.feed(counts)
+        self._pending.add(self._pipeline.feed(counts))
         self._position += len(counts)
-
-    def _release(self, decided_before: int) -> Beats:
-        """Hand over the events up to the first beat that is still waiting for its boundaries."""
-        ready: list[Event] = []
-        held: list[Event] = []
-        waiting: set[int] = set()
-        for event in self._events:
-            if isinstance(event, Beat) and (held or event.sample + event.age >= decided_before):
-                waiting.add(event.sample)
-            wait = event.sample in waiting if isinstance(event, Boundaries) else bool(waiting)
-            (held if wait else ready).append(event)
-        beats = tabulate(ready, self._rate_hz, self._state)
-        self._state = next((e.state for e in reversed(ready) if isinstance(e, Status)), self._state)
-        self._events = held
-        return beats
 
 
 def _checked_rate(fs: object) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from microqrs import build
+from microqrs import builds
 from microqrs.errors import InputError, LinkError
 from microqrs.events import Cost
 from microqrs.link.connection import Connection
@@ -25,6 +25,7 @@ class Measurement:
     detector: str
     beats: int
     mean_us: float
+    mean_cycles: int | None
     worst_block_us: float  # in the slowest block
     worst_push_us: float | None  # the slowest single call of push
     clock_mhz: float | None
@@ -60,6 +61,7 @@ def measure(
         detector=settings.detector,
         beats=cost.beats,
         mean_us=cost.total_us / cost.sample,
+        mean_cycles=round(cost.total_us * cost.clock_khz / (1000 * cost.sample)) or None,
         worst_block_us=cost.worst_block_us / BLOCK_SAMPLES,
         worst_push_us=None if whole_pipeline else cost.worst_sample_us,
         clock_mhz=cost.clock_khz / 1000 or None,
@@ -71,11 +73,11 @@ def measure(
 
 def code_bytes(detector: str, firmware: Path | None = None) -> int:
     """The size of a detector's armv6m files, without those that every detector shares."""
-    source = build.source_dir(firmware).parent
+    source = builds.source_dir(firmware).parent
     modules = {f"uqrs.detectors.{detector.replace('-', '_')}"}
     while more := {name for each in modules for name in _imported(_file(source, each))} - modules:
         modules |= more
-    built = build.build("armv6m", firmware)
+    built = builds.build("armv6m", firmware)
     return sum(_file(built, module, ".mpy").stat().st_size for module in modules)
 
 

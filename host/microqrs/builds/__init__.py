@@ -1,7 +1,7 @@
 """The firmware in the form that a runtime needs: machine code, or plain Python."""
 
-import ast
 import hashlib
+import importlib.util
 import shutil
 import subprocess
 import tempfile
@@ -12,8 +12,9 @@ import mpy_cross
 from platformdirs import user_cache_path
 
 import uqrs
+from microqrs.builds.plain import plain_python
+from microqrs.builds.polling import with_polling
 from microqrs.errors import InputError
-from microqrs.polling import with_polling
 
 SOURCE = "source"  # as written, for the board's own compiler
 PLAIN = "plain"  # for a runtime without viper
@@ -22,7 +23,6 @@ MPY_FORMAT = (6, 3)  # what the pinned mpy-cross writes, and MicroPython reads f
 SOURCE_DIR = Path(uqrs.__file__).parent
 
 _THUMB_ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
-_POINTER_CASTS = ("ptr8", "ptr16", "ptr32")
 
 
 def cache_dir() -> Path:
@@ -51,8 +51,9 @@ def build(form: str, firmware: Path | None = None) -> Path:
         for path in sorted(source.rglob("*.py"))
         if form in (SOURCE, *_THUMB_ARCHITECTURES) or path.stem != "thumb"
     }
-    digest = hashlib.sha256(Path(__file__).read_bytes() + metadata.version("mpy-cross").encode())
-    digest.update(Path(__file__).with_name("polling.py").read_bytes())
+    digest = hashlib.sha256(metadata.version("mpy-cross").encode())
+    for builder in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(builder.read_bytes())
     for name, text in modules.items():
         digest.update(name.encode() + b"\0" + text)
     built = cache_dir() / "builds" / f"{form}-{digest.hexdigest()[:16]}"
@@ -91,6 +92,19 @@ def board_files(form: str, firmware: Path | None = None) -> dict[str, bytes]:
     }
 
 
+def library_files(library: str) -> dict[str, bytes]:
+    """A CircuitPython library that pip has installed here, if it has. Its __init__.py comes last.
+
+    It is not imported, as that would need a board.
+    """
+    spec = importlib.util.find_spec(library)
+    if not spec or not spec.submodule_search_locations:
+        return {}
+    root = Path(next(iter(spec.submodule_search_locations)))
+    paths = sorted(root.rglob("*.py"), key=lambda path: path == root / "__init__.py")
+    return {f"lib/{path.relative_to(root.parent).as_posix()}": path.read_bytes() for path in paths}
+
+
 def _compile(module: Path, name: str, architecture: str) -> None:
     # Always this compiler, never one of the older ones that its package carries: from 1.23 to 1.28
     # they miscompile viper, and it is the compiler's version that counts, not the board's.
@@ -100,38 +114,3 @@ def _compile(module: Path, name: str, architecture: str) -> None:
         reason = " ".join(line.strip() for line in result.stderr.splitlines()[-2:])
         reason = reason.replace(str(module), name)
         raise InputError(f"{name} does not compile for {architecture}: {reason}")
-
-
-def plain_python(source: str | bytes, name: str = "<firmware>") -> str:
-    """The same module without viper, and without what only people and type checkers read."""
-    try:
-        tree = ast.parse(source, name)
-    except SyntaxError as error:
-        raise InputError(f"{name}, line {error.lineno}: {error.msg}") from error
-    return ast.unparse(ast.fix_missing_locations(_Plain().visit(tree))) + "\n"
-
-
-class _Plain(ast.NodeTransformer):
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        node.decorator_list = [
-            decorator
-            for decorator in node.decorator_list
-            if ast.unparse(decorator) != "micropython.viper"
-        ]
-        node.returns = None
-        for argument in ast.walk(node.args):
-            if isinstance(argument, ast.arg):
-                argument.annotation = None
-        if ast.get_docstring(node) and len(node.body) > 1:
-            del node.body[0]
-        return self.generic_visit(node)
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if isinstance(node.func, ast.Name) and node.func.id in _POINTER_CASTS:
-            return self.visit(node.args[0])
-        return self.generic_visit(node)
-
-    def visit_If(self, node: ast.If) -> ast.AST | list[ast.AST]:
-        if ast.unparse(node.test) == "TYPE_CHECKING":
-            return [self.visit(statement) for statement in node.orelse]
-        return self.generic_visit(node)

@@ -1,20 +1,19 @@
 """The firmware under a stock runtime on the emulated Pico, with a circuit on its pins."""
 
 import dataclasses
-import importlib.util
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from microqrs import build
+from microqrs import builds
 from microqrs.boards import load_profile
+from microqrs.builds.polling import SETTINGS_FILE, with_stack_room
 from microqrs.errors import InputError
-from microqrs.polling import SETTINGS_FILE, with_stack_room
 from microqrs.records.recording import Recording
 from microqrs.records.synthetic import demo
-from microqrs.targets.circuit import AnalogPath, Circuit
-from microqrs.targets.emulated_pico import EmulatedPico
-from microqrs.targets.filesystems import is_circuitpython
+from microqrs.targets.emulator.circuit import AnalogPath, Circuit
+from microqrs.targets.emulator.filesystems import is_circuitpython
+from microqrs.targets.emulator.pico import EmulatedPico
 from microqrs.targets.images import find_image
 
 _START_TIMEOUT_S = 20.0
@@ -40,12 +39,12 @@ class Emulator(EmulatedPico):
         chosen = stock if profile is None else dataclasses.replace(stock, settings=dict(profile))
         start = chosen.main_py().encode()
         if circuitpython:
-            files = {**build.board_files(build.POLLED, firmware), "code.py": start}
+            files = {**builds.board_files(builds.POLLED, firmware), "code.py": start}
             files[SETTINGS_FILE] = with_stack_room(b"")
             if chosen.settings.get("front_end", {}).get("kind", "").startswith("ads"):
                 files |= _library("adafruit_ads1x15")
         else:
-            files = {**firmware_files(firmware), "main.py": start}
+            files = {**builds.board_files("armv6m", firmware), "main.py": start}
         self.circuit = Circuit(chosen.settings, patient or demo(), path)
         super().__init__(image, files, self.circuit.connect)
 
@@ -56,19 +55,9 @@ class Emulator(EmulatedPico):
 
 
 def _library(name: str) -> dict[str, bytes]:
-    """A CircuitPython library that pip has installed here. Importing it would need a board."""
-    spec = importlib.util.find_spec(name)
-    if spec is None or spec.origin is None:
-        raise InputError(
-            f"this profile needs the CircuitPython library {name}; install it with pip"
-        )
-    folder = Path(spec.origin).parent
-    return {f"lib/{name}/{path.name}": path.read_bytes() for path in folder.glob("*.py")}
-
-
-def firmware_files(firmware: Path | None = None) -> dict[str, bytes]:
-    """The compiled package, by its paths on the board."""
-    return build.board_files("armv6m", firmware)
+    if files := builds.library_files(name):
+        return files
+    raise InputError(f"this profile needs the CircuitPython library {name}; install it with pip")
 
 
 def start_emulator(image: Path | None, firmware: Path | None) -> Emulator:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from microqrs.errors import InputError, LinkError
 from microqrs.link.connection import Connection
 from microqrs.link.frames import Frame
-from microqrs.link.live import Live, Stream
+from microqrs.link.live import Live
 from microqrs.settings import Settings
-from microqrs.targets.emulated_pico import CLOCK_HZ, EmulatedPico
+from microqrs.targets.emulator.pico import CLOCK_HZ, EmulatedPico
 from uqrs import protocol
 from uqrs.meter import LONGEST_S
 
@@ -17,7 +17,10 @@ _WARM_UP_S = 3.0
 
 @dataclass(frozen=True)
 class Load:
-    stream: Stream
+    detector: str
+    rate_hz: int
+    front_end: str
+    pacing: str
     # Of the processor's time. By the board's clock this leaves out going to sleep and waking.
     busy_share: float
     # The emulator counts every cycle awake. An idle board takes 0.03%, which is included.
@@ -45,7 +48,7 @@ def measure_load(
         live.read(_WARM_UP_S)
         emulated = None
         if isinstance(transport, EmulatedPico):
-            emulated = awake_share(transport, live, seconds)
+            emulated = _awake_share(transport, live, seconds)
         connection.send(protocol.METER, json.dumps({"seconds": seconds}).encode())
         deadline_s = transport.clock_s() + seconds + connection.timeout_s
         while not replies:
@@ -57,7 +60,10 @@ def measure_load(
     interrupt_us = interrupts_us / max(ticks, 1)
     longest_us, jitter_us, allocated_bytes, heap_bytes = rest
     return Load(
-        live.stream,
+        live.stream.detector,
+        live.stream.rate_hz,
+        live.stream.front_end,
+        live.stream.pacing,
         busy_share,
         emulated,
         interrupt_us,
@@ -69,7 +75,7 @@ def measure_load(
     )
 
 
-def awake_share(pico: EmulatedPico, live: Live, seconds: float) -> float:
+def _awake_share(pico: EmulatedPico, live: Live, seconds: float) -> float:
     """The share of its cycles that an emulated board executes while it streams."""
     cycles, began_s = pico.mcu.core.cycles, pico.clock_s()
     live.read(seconds)

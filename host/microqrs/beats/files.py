@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from microqrs.beats import Beats
+from microqrs.beats.table import Beats
 from microqrs.errors import InputError
 from microqrs.records.writer import BEATS_EXTENSION, GAPS_EXTENSION
 from microqrs.saving import check_place, written_aside
@@ -54,7 +54,7 @@ def check_outputs(paths: Sequence[Path], inputs: Sequence[str]) -> None:
         check_output(path, inputs)
 
 
-def check_output(path: Path, inputs: Iterable[str] = ()) -> None:
+def check_output(path: Path, inputs: Iterable[str | Path] = ()) -> None:
     """Refuse, before any work is done, a name that cannot be written or that would cost a file."""
     suffix = path.suffix.lower()
     if suffix != ".csv" and suffix not in ANNOTATION_SUFFIXES:

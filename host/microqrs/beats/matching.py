@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from microqrs.records.recording import Annotations
 
-TOLERANCE_S = 0.150
+TOLERANCE_MS = 150
+TOLERANCE_S = TOLERANCE_MS / 1000
 # Times are sample numbers over a rate, so a pair exactly at the tolerance needs slack to match.
 _ROUNDING_S = 1e-9
 

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import median_filter
 from scipy.signal import welch
 
-from microqrs.beats import Beats, Column
+from microqrs.beats.table import Beats, Column
 from uqrs.protocol import NOISY, STATE_NAMES
 
 Mask = NDArray[np.bool_]

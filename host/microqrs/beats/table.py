@@ -32,8 +32,13 @@ class Beats:
         return len(self.time_s)
 
 
-def tabulate(events: Iterable[Event], rate_hz: float, state: int = LEARNING) -> Beats:
-    """`state` is the signal's status before the first of these events."""
+def tabulate(
+    events: Iterable[Event],
+    rate_hz: float,
+    state: int = LEARNING,
+    measured_rate_hz: float | None = None,
+) -> Beats:
+    """`state` is the signal's status before these events. Intervals go by the measured rate."""
     fields, states = array("q"), array("b")
     boundaries = array("q")
     for event in unpacked(events):
@@ -47,7 +52,7 @@ def tabulate(events: Iterable[Event], rate_hz: float, state: int = LEARNING) -> 
     sample, age, fraction, confidence, rr_q8, mean_rr_q8 = (
         np.array(fields, dtype=np.float64).reshape(-1, len(Beat._fields)).T
     )
-    ms_per_q8 = 1000 / (256 * rate_hz)
+    ms_per_q8 = 1000 / (256 * (measured_rate_hz or rate_hz))
     onset_s, offset_s = sample / rate_hz + _boundaries_ms(sample, boundaries) / 1000
     return Beats(
         time_s=np.maximum(sample + fraction / 256, 0) / rate_hz,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from microqrs.records.recording import Recording
-from microqrs.targets.emulated_pico import EmulatedPico
-from microqrs.targets.i2c_chips import Ads1x15, I2cBus, Mcp4725
+from microqrs.targets.emulator.i2c_chips import Ads1x15, I2cBus, Mcp4725
+from microqrs.targets.emulator.pico import EmulatedPico
 from uqrs.profile import complete
 
 SUPPLY_V = 3.3

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container, Mapping
 from typing import Any, Protocol
 
-from microqrs.targets.emulated_pico import EmulatedPico
+from microqrs.targets.emulator.pico import EmulatedPico
 from uqrs.sources.ads1x15 import RANGES_MV
 
 _BITS_A_BYTE = 9

@@ -1,0 +1,1 @@
+"""The functions that `microqrs` offers. docs/python.md is their manual."""

@@ -1,0 +1,73 @@
+"""What `bench` does."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_settings, as_target
+from microqrs.costs.detectors import Measurement, measure
+from microqrs.costs.load import Load, measure_load
+from microqrs.link.connection import Identity
+from microqrs.runs.run import prepare
+from microqrs.settings import Settings
+from microqrs.showing import Progress
+from uqrs.detectors import DEFAULT, NAMES
+
+Detectors = Settings | str | Iterable[Settings | str]
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Bench(Generic[Result]):
+    identity: Identity
+    results: list[Result]  # one for each detector
+
+
+def bench(
+    target: AnyTarget = "unix",
+    detectors: Detectors = NAMES,
+    *,
+    record: AnyRecord = "demo",
+    seconds: float = 60,
+    rate_hz: int = 250,
+    pipeline: bool = False,
+    progress: Progress | None = None,
+) -> Bench[Measurement]:
+    """Time each detector in blocks of 25 samples.
+
+    With `pipeline`, or settings that measure something, all the work on a block is timed.
+    """
+    target, choices, recording = as_target(target), _each(detectors), as_recording(record, seconds)
+    signals = [prepare(recording, settings, rate_hz) for settings in choices]
+    results = []
+    with target.connect() as (connection, identity):
+        for signal, settings in zip(signals, choices, strict=True):
+            whole = pipeline or bool(settings.analyses())
+            results.append(measure(connection, signal, settings, whole, target.firmware))
+            if progress:
+                progress(len(results) / len(choices))
+    return Bench(identity, results)
+
+
+def bench_load(
+    target: AnyTarget,
+    detectors: Detectors = DEFAULT,
+    *,
+    seconds: int = 10,
+    rate_hz: int | None = None,
+    progress: Progress | None = None,
+) -> Bench[Load]:
+    """Measure the whole firmware as it samples its own input, with each detector in turn."""
+    choices, results = _each(detectors), []
+    with as_target(target).connect() as (connection, identity):
+        for settings in choices:
+            results.append(measure_load(connection, settings, rate_hz, seconds))
+            connection.greet()  # leaving the live stream ended the conversation
+            if progress:
+                progress(len(results) / len(choices))
+    return Bench(identity, results)
+
+
+def _each(detectors: Detectors) -> list[Settings]:
+    several = [detectors] if isinstance(detectors, Settings | str) else detectors
+    return [as_settings(each) for each in several]

@@ -1,0 +1,115 @@
+"""What `detect`, `replay`, `score` and `report` do."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from microqrs.api.arguments import (
+    AnyRecord,
+    AnySettings,
+    AnyTarget,
+    as_recording,
+    as_settings,
+    as_target,
+)
+from microqrs.beats import files
+from microqrs.beats.matching import TOLERANCE_MS
+from microqrs.errors import InputError
+from microqrs.records import list_databases
+from microqrs.report.outputs import Outputs
+from microqrs.runs.injected import replay_via_serial
+from microqrs.runs.run import Run
+from microqrs.scoring.databases import Scores, Trial, score_records
+from microqrs.showing import Progress
+
+
+def run_reference(
+    record: AnyRecord,
+    settings: AnySettings = None,
+    *,
+    seconds: float | None = None,
+    rate_hz: int | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """The desktop reference's beats in a record, as `microqrs detect` finds them."""
+    trial = Trial(as_settings(settings), rate_hz=rate_hz)
+    return trial.run(as_recording(record, seconds), progress)
+
+
+def replay(
+    record: AnyRecord,
+    settings: AnySettings = None,
+    *,
+    target: AnyTarget = "unix",
+    via: Literal["serial", "dac"] = "serial",
+    player: str | None = None,
+    seconds: float | None = None,
+    rate_hz: int | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """A board's beats in a record, and where they differ from the reference's.
+
+    `via="dac"` plays the record as a voltage. `player` is the port of a second board with the DAC.
+    """
+    if via not in ("serial", "dac"):
+        raise InputError(f"via is 'serial' or 'dac', not {via!r}")
+    if player and via != "dac":
+        raise InputError("--player needs --via dac")
+    settings, target = as_settings(settings), as_target(target)
+    recording = as_recording(record, seconds)
+    if via == "serial":
+        return replay_via_serial(recording, target, settings, rate_hz, progress)
+    from microqrs.runs.dac import replay_via_dac  # SciPy is slow to load
+
+    second = replace(target, name=player) if player else None
+    return replay_via_dac(recording, target, settings, rate_hz, progress, second)
+
+
+def score(
+    databases: str | Path | Iterable[str | Path],
+    settings: AnySettings = None,
+    *,
+    target: AnyTarget | None = None,
+    channel: str | int | None = None,
+    fs_hz: float | None = None,
+    seconds: float | None = None,
+    rate_hz: int | None = None,
+    tolerance_ms: float = TOLERANCE_MS,
+    skip_s: float = 0.0,
+    report: str | Path | None = None,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> Scores:
+    """Accuracy on each record of some databases or folders, on the reference or on a `target`.
+
+    `report` names an HTML page to write. More `jobs` than one start processes, so a script must
+    then have the usual `if __name__ == "__main__"`.
+    """
+    names = [databases] if isinstance(databases, str | Path) else list(databases)
+    if not names:
+        raise InputError("name at least one database or record to score")
+    board = None if target is None else as_target(target)
+    trial = Trial(
+        as_settings(settings), board, channel, fs_hz, rate_hz, seconds, tolerance_ms / 1000, skip_s
+    )
+    outputs = Outputs("score", Path(report) if report else None)
+    records = list_databases(names)
+    scores = score_records(records, outputs.equip(trial, len(records)), jobs, progress)
+    outputs.conclude(" ".join(map(str, names)), trial, scores.records)
+    return scores
+
+
+def write_beats(run: Run, path: str | Path) -> None:
+    """As `--out`: CSV, or WFDB annotations, by the extension."""
+    files.check_output(Path(path), filter(None, [run.recording.path]))
+    files.write_beats(run.beats, Path(path), run.recording.fs_hz)
+
+
+def write_report(
+    run: Run, path: str | Path, *, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0
+) -> None:
+    """The page of `microqrs report`."""
+    trial = Trial(run.settings, run.target, tolerance_s=tolerance_ms / 1000, skip_s=skip_s)
+    outputs, name = Outputs("report", Path(path)), run.recording.name
+    outputs.conclude(name, trial, [outputs.equip(trial).score_run(name, run)])

@@ -1,0 +1,1 @@
+"""Beats in seconds, and what is made of them: files, matches, variability and drawings."""

@@ -1,0 +1,80 @@
+"""The options of the commands that score: `replay`, `score` and `report`."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from microqrs.cli import options
+from microqrs.cli.measurements import measurement_options
+from microqrs.cli.options import PATH, POSITIVE, Command, Number
+
+_scoring_options = options.all_of(
+    click.option(
+        "--tolerance",
+        "tolerance_ms",
+        type=POSITIVE,
+        default=150,
+        metavar="MS",
+        show_default=True,
+        help="How far a beat may lie from its annotation.",
+    ),
+    click.option(
+        "--skip",
+        "skip_s",
+        type=Number(min=0),
+        default=0,
+        metavar="SECONDS",
+        help="Leave the start out of the score. EC57 leaves out 300.",
+    ),
+)
+
+
+def trial_options(
+    target: str | None, boundaries: bool, compress: bool = True
+) -> Callable[[Command], Command]:
+    """Argument: trial. `target` and `boundaries` are the defaults of those options."""
+
+    def decorate(command: Command) -> Command:
+        @options.target_options(target)
+        @options.detector_options
+        @measurement_options(boundaries, compress)
+        @options.record_options
+        @_scoring_options
+        @functools.wraps(command)
+        def with_trial(tolerance_ms: float, **rest: Any) -> Any:
+            from microqrs.scoring.databases import Trial
+
+            keys = ("settings", "target", "channel", "fs_hz", "rate_hz", "seconds", "skip_s")
+            trial = Trial(tolerance_s=tolerance_ms / 1000, **{key: rest.pop(key) for key in keys})
+            return command(trial=trial, **rest)
+
+        return with_trial
+
+    return decorate
+
+
+def output_options(command: Command) -> Command:
+    """Argument: outputs."""
+
+    @click.option("--report", "page", type=PATH, metavar="FILE", help="Write an HTML report.")
+    @click.option("--junit", type=PATH, metavar="FILE", help="Write JUnit XML, for CI.")
+    @click.option(
+        "--min-f1",
+        type=Number(min=0, max=100),
+        metavar="PERCENT",
+        help="Exit with status 1 if the gross F1 is below this.",
+    )
+    @functools.wraps(command)
+    def with_outputs(
+        page: Path | None, junit: Path | None, min_f1: float | None, **arguments: Any
+    ) -> Any:
+        from microqrs.report.outputs import Outputs
+
+        outputs = Outputs(command.__name__, page, junit, min_f1)
+        with outputs.noting_errors():
+            return command(outputs=outputs, **arguments)
+
+    return with_outputs

@@ -1,0 +1,1 @@
+"""What the firmware costs on a target, by the target's own clock."""

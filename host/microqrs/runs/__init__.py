@@ -1,0 +1,1 @@
+"""A detector over a recording: on the reference alone, or on a board beside it."""
