@@ -140,6 +140,17 @@ def test_a_truncated_record_is_refused_but_its_start_can_be_read(tmp_path):
     np.testing.assert_array_equal(condition(open_record(signal, seconds=5)).counts(), COUNTS[:1250])
 
 
+def test_the_seconds_offered_for_a_truncated_segment_count_from_the_record_s_start(tmp_path):
+    write(tmp_path, "s1", COUNTS[:1100])
+    signal = write(tmp_path, "s2", COUNTS[1100:]).with_suffix(".dat")
+    signal.write_bytes(signal.read_bytes()[:1400])
+    (tmp_path / "m.hea").write_text("m/2 1 250 3000\ns1 1100\ns2 1900\n")
+    with pytest.raises(InputError, match=r"s2\.dat is truncated.*2\.8 s of the 7\.6.*--seconds 7"):
+        open_record(tmp_path / "m")
+    start = open_record(tmp_path / "m", seconds=7)
+    np.testing.assert_array_equal(condition(start).counts(), COUNTS[:1750])
+
+
 @pytest.mark.parametrize(
     ("file", "content", "cause"),
     [

@@ -43,10 +43,13 @@ def check_extent(fs_hz: float, sample_count: int, seconds: float | None, source:
     check_duration(min(sample_count / fs_hz, seconds or math.inf), source)
 
 
-def check_whole(present_s: float, stated_s: float, seconds: float | None, source: str) -> None:
-    """Refuse a file that ends before the part that is wanted."""
-    if present_s < min(stated_s, seconds or stated_s):
-        rescue = f", or read what is there with --seconds {int(present_s)}" if present_s > 1 else ""
+def check_whole(
+    present_s: float, stated_s: float, seconds: float | None, source: str, start_s: float = 0.0
+) -> None:
+    """Refuse a file that ends before the part that is wanted. It begins at `start_s`."""
+    end_s = start_s + present_s
+    if present_s < stated_s and end_s < (seconds or math.inf):
+        rescue = f", or read what is there with --seconds {int(end_s)}" if end_s >= 1 else ""
         raise InputError(
             f"{source} is truncated: it holds {present_s:.1f} s of the {stated_s:.1f} s that its "
             f"header states; copy it again{rescue}"

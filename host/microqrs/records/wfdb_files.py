@@ -187,7 +187,7 @@ def _pieces(
             pieces.append(frames)
         else:
             index = names.index(signal) if isinstance(signal, str) else signal
-            frames = _count_frames(base, header, index, stated, seconds and seconds - elapsed_s)
+            frames = _count_frames(base, header, index, stated, seconds, elapsed_s)
             pieces.append(_Segment(base, header, index, frames) if frames else 0)
         elapsed_s += frames / frame_hz
         if seconds and elapsed_s >= seconds:
@@ -196,7 +196,7 @@ def _pieces(
 
 
 def _count_frames(
-    base: Path, header: Any, index: int, stated: int | None, seconds: float | None
+    base: Path, header: Any, index: int, stated: int | None, seconds: float | None, start_s: float
 ) -> int:
     """How many frames can be read, judging by the size of the signal file."""
     name, storage = header.file_name[index], header.fmt[index]
@@ -213,7 +213,7 @@ def _count_frames(
     size = max(0, path.stat().st_size - (header.byte_offset[index] or 0))
     present = int(size / (sample_bytes * per_frame) + 1e-6)
     if stated is not None:
-        check_whole(present / header.fs, stated / header.fs, seconds, str(path))
+        check_whole(present / header.fs, stated / header.fs, seconds, str(path), start_s)
         return min(stated, present)
     if present * per_frame > _MOST_SAMPLES_UNCOUNTED:
         raise InputError(
