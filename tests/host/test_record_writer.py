@@ -1,7 +1,11 @@
+import errno
+import os
 import signal
+import stat
 import subprocess
 import sys
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +13,7 @@ import wfdb
 
 from microqrs.errors import InputError
 from microqrs.records import open_record
+from microqrs.records import writer as writing
 from microqrs.records.conditioning import condition
 from microqrs.records.writer import RecordWriter
 from uqrs.protocol import NO_SAMPLE
@@ -119,6 +124,96 @@ def test_a_full_disk_stops_the_recording_and_keeps_it(tmp_path, beats_a_block):
     output, message = start_recorder(tmp_path / "a", 4321, beats_a_block).communicate(timeout=60)
     assert "stopped (File too large); its first" in message
     assert_whole(tmp_path / "a", int(output.split()[-1]))
+
+
+@pytest.fixture
+def disk(tmp_path, monkeypatch):
+    """A wall clock that the test moves, and each sync under `tmp_path` with what it made safe."""
+    disk = SimpleNamespace(now_s=0.0, sync_s=0.0, error=None, files=[], folders=[])
+
+    def fsync(descriptor):
+        if disk.error:
+            raise OSError(disk.error, os.strerror(disk.error))
+        status = os.fstat(descriptor)
+        paths = (tmp_path, *tmp_path.rglob("*"))
+        path = next(each for each in paths if os.path.samestat(each.stat(), status))
+        if stat.S_ISDIR(status.st_mode):
+            disk.folders.append(sorted(each.name for each in path.iterdir()))
+        else:
+            disk.files.append((path.name, path.read_bytes()))
+        disk.now_s += disk.sync_s
+
+    monkeypatch.setattr(writing, "monotonic", lambda: disk.now_s)
+    monkeypatch.setattr(os, "fsync", fsync)
+    return disk
+
+
+def record_ramp(writer, disk, seconds, speed=1):
+    """What RECORDER writes, a second of signal at a time."""
+    for _ in range(seconds):
+        start = writer.sample_count
+        for beat in range(start, start + 250, 25):
+            writer.add_beat(beat)
+        disk.now_s += 1 / speed
+        writer.add_samples(np.arange(250))
+
+
+def test_a_power_cut_after_any_sync_leaves_a_record_that_opens(tmp_path, disk):
+    with RecordWriter(tmp_path / "a", 250, 200) as writer:
+        record_ramp(writer, disk, 17)
+    survivor = tmp_path / "after the cut" / "a"
+    survivor.parent.mkdir()
+    durations_s = []
+    for name, content in disk.files:
+        survivor.with_name(name).write_bytes(content)
+        if survivor.with_suffix(".hea").exists():
+            durations_s.append(open_record(survivor).duration_s)
+            assert_whole(survivor, round(250 * durations_s[-1]))
+    assert sorted(set(durations_s)) == [5, 10, 15, 17]
+
+
+@posix_only
+def test_new_names_are_synced_too(tmp_path, disk):
+    with RecordWriter(tmp_path / "new" / "a", 250, 200):
+        assert disk.folders == [["new"], ["a.dat", "a.gap", "a.hea", "a.qrs"]]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "speed", "sync_s", "syncs"),
+    [(1100, 200, 0, 1), (20, 1, 3, 4)],
+    ids=["a fast playback", "a slow disk"],
+)
+def test_syncs_are_five_seconds_of_wall_time_apart(tmp_path, disk, seconds, speed, sync_s, syncs):
+    with RecordWriter(tmp_path / "a", 250, 200) as writer:
+        disk.sync_s = sync_s
+        record_ramp(writer, disk, seconds, speed)
+        assert len(disk.files) == 4 * syncs
+
+
+def test_a_failing_disk_stops_the_recording_and_says_what_is_safe(tmp_path, disk, caplog):
+    with RecordWriter(tmp_path / "a", 250, 200) as writer:
+        record_ramp(writer, disk, 7)
+        disk.error = errno.EIO
+        with pytest.raises(InputError, match=r"stopped .*its first 5\.0 s are saved"):
+            record_ramp(writer, disk, 7)
+    assert "its first 5.0 s are saved" in caplog.text  # closing could not sync either
+
+
+def test_a_file_system_that_cannot_sync_still_records(tmp_path, disk):
+    disk.error = errno.EINVAL
+    with RecordWriter(tmp_path / "a", 250, 200) as writer:
+        record_ramp(writer, disk, 7)
+    assert_whole(tmp_path / "a", 7 * 250)
+
+
+def test_a_header_that_reached_the_disk_early_leaves_a_way_to_the_signal(tmp_path, disk):
+    with RecordWriter(tmp_path / "a", 250, 200) as writer:
+        record_ramp(writer, disk, 8)
+    (tmp_path / "a.dat").write_bytes(dict(disk.files[:4])["a.dat"])
+    with pytest.raises(InputError, match=r"holds 5\.0 s of the 8\.0 s.* --seconds 5$"):
+        open_record(tmp_path / "a")
+    counts = condition(open_record(tmp_path / "a", seconds=5)).counts()
+    np.testing.assert_array_equal(counts, np.arange(1250) % 250)
 
 
 def test_memory_does_not_grow(tmp_path):

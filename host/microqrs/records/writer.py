@@ -4,12 +4,15 @@ The wfdb package writes a record only in one go, so the few bytes are laid out h
 describes them.
 """
 
+import errno
+import logging
 import os
 import re
 import struct
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from time import monotonic
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +21,15 @@ from microqrs.errors import InputError
 from microqrs.records.recording import CHUNK_SAMPLES
 from uqrs.protocol import NO_SAMPLE
 
+log = logging.getLogger(__name__)
+
 BEATS_EXTENSION = "qrs"
 GAPS_EXTENSION = "gap"
+SYNC_INTERVAL_S = 5.0  # by the wall clock, so that a fast playback syncs no more often
 
-_EXTENSIONS = ("hea", "dat", BEATS_EXTENSION, GAPS_EXTENSION)
+# In the order of syncing. The header is last, since it promises what the signal file holds.
+_EXTENSIONS = ("dat", BEATS_EXTENSION, GAPS_EXTENSION, "hea")
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP)  # what a file system without syncing answers
 # Codes of the MIT annotation format.
 _NORMAL, _NOISE, _SKIP, _SUBTYPE, _TEXT = 1, 14, 59, 61, 63
 _UNREADABLE = 0xFF  # the subtype of a noise mark at which no signal can be read
@@ -64,9 +72,33 @@ class _File:
     def cut(self, size: int) -> None:
         self._file.truncate(size)
 
-    def close(self) -> None:
-        with self._file:
+    def sync(self) -> None:
+        try:
             os.fsync(self._file.fileno())
+        except OSError as error:
+            if error.errno not in _CANNOT_SYNC:
+                raise
+
+    def close(self) -> None:
+        with suppress(OSError):  # nothing is buffered, so there is nothing left to save
+            self._file.close()
+
+
+def _make_folder(folder: Path) -> None:
+    new = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in new:
+        _sync_names(each.parent)
+
+
+def _sync_names(folder: Path) -> None:
+    """A new file outlasts a power cut only if its folder's entry for it does."""
+    with suppress(OSError):  # Windows cannot open a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 class _Marks:
@@ -105,8 +137,8 @@ def _word(code: int, value: int) -> bytes:
 class RecordWriter:
     """Writes NAME.hea and NAME.dat, beats to NAME.qrs and gaps to NAME.gap.
 
-    Raises InputError if the name is taken, or when the disk is full. What was written until then
-    stays readable. A recording that is closed without a sample is removed.
+    Raises InputError if the name is taken, or when the disk is full or fails. What was written
+    until then stays readable. A recording that is closed without a sample is removed.
     """
 
     def __init__(
@@ -118,14 +150,17 @@ class RecordWriter:
         self._started = datetime.now()
         self._first = self._checksum = 0
         self._gap_reason: str | None = None  # while a gap lasts
+        self._synced_count = 0
+        self._sync_due_s = monotonic() + SYNC_INTERVAL_S
         self._files: list[_File] = []
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            _make_folder(self.path.parent)
             for extension in _EXTENSIONS:
                 self._files.append(_File(Path(f"{self.path}.{extension}")))
-            self._header, self._signal = self._files[:2]
-            self._beats, self._gaps = map(_Marks, self._files[2:])
+            self._signal, beats, gaps, self._header = self._files
+            self._beats, self._gaps = _Marks(beats), _Marks(gaps)
             self._write_header()
+            _sync_names(self.path.parent)
         except OSError as error:
             self.close()
             raise InputError(f"cannot record to {self.path}: {error.strerror}") from error
@@ -152,15 +187,20 @@ class RecordWriter:
         try:
             self._beats.add(int(sample_index), _NORMAL)
         except OSError as error:
-            raise self._stopped(error) from error
+            raise self._stopped(error, self.sample_count) from error
 
     def close(self) -> None:
-        files, self._files = self._files, []
-        for file in files:
-            with suppress(OSError):  # nothing is buffered, so there is nothing left to save
+        try:
+            if self.sample_count:
+                self._sync()
+        except InputError as error:  # raising it would hide whatever ended the recording
+            log.warning("%s", error)
+        finally:
+            files, self._files = self._files, []
+            for file in files:
                 file.close()
-            if not self.sample_count:
-                file.path.unlink(missing_ok=True)
+                if not self.sample_count:
+                    file.path.unlink(missing_ok=True)
 
     def __enter__(self) -> "RecordWriter":
         return self
@@ -181,7 +221,19 @@ class RecordWriter:
                 self._count(samples)
             self._mark_gaps(start, samples == NO_SAMPLE, reason)
         except OSError as error:
-            raise self._stopped(error) from error
+            raise self._stopped(error, self.sample_count) from error
+        if monotonic() >= self._sync_due_s:
+            self._sync()
+
+    def _sync(self) -> None:
+        # Not in a thread: a block that came in meanwhile would put the header ahead of the signal.
+        try:
+            for file in self._files:
+                file.sync()
+        except OSError as error:
+            raise self._stopped(error, self._synced_count) from error
+        self._synced_count = self.sample_count
+        self._sync_due_s = monotonic() + SYNC_INTERVAL_S  # from now, however slow the disk was
 
     def _mark_gaps(self, start: int, missing: np.ndarray, reason: str) -> None:
         changes = np.diff(missing, prepend=self._gap_reason is not None)
@@ -209,8 +261,8 @@ class RecordWriter:
         )
         self._header.write_at(0, header.encode("ascii"))
 
-    def _stopped(self, error: OSError) -> InputError:
+    def _stopped(self, error: OSError, saved_count: int) -> InputError:
         return InputError(
             f"recording to {self.path} stopped ({error.strerror}); "
-            f"its first {self.sample_count / self._rate_hz:.1f} s are saved"
+            f"its first {saved_count / self._rate_hz:.1f} s are saved"
         )
