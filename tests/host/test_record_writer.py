@@ -5,6 +5,7 @@ import stat
 import subprocess
 import sys
 import tracemalloc
+from datetime import datetime
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +16,7 @@ from microqrs.errors import InputError
 from microqrs.records import open_record
 from microqrs.records import writer as writing
 from microqrs.records.conditioning import condition
+from microqrs.records.labels import read_labels
 from microqrs.records.writer import RecordWriter
 from uqrs.protocol import NO_SAMPLE
 
@@ -82,6 +84,51 @@ def test_samples_beats_and_gaps_come_back(tmp_path):
     recording = open_record(writer.path)
     assert recording.annotations is None
     np.testing.assert_array_equal(condition(recording).counts(), expected)
+
+
+# A recording of the first release. Users keep such files, so never change these bytes.
+FIRST_RELEASE = {
+    "walk.hea": b"walk 1 250 1110         22:30:05 21/12/2026\n"
+    b"walk.dat 16 1365(2048)/mV 16 0 2048   17749  0 ECG\n"
+    b"# Recorded by microqrs. The beats in walk.qrs are a detector's.\n",
+    "walk.dat": bytes.fromhex("0008 1109 550d ef06" + "0080" * 1102 + "0008 aa12 56fd 0008"),
+    "walk.qrs": bytes.fromhex("0204 00ec 0000 5104 0004 0000"),
+    "walk.gap": b"\x04\x38\xff\xf4\x09\xfclink lost\x00"
+    b"\x00\xec\x00\x00\x4c\x04\x00\x38\xff\xf4\x08\xfclead off"
+    b"\x02\x38\x00\x00",
+}
+
+
+def test_a_recording_of_the_first_release_still_opens(tmp_path):
+    for name, content in FIRST_RELEASE.items():
+        (tmp_path / name).write_bytes(content)
+    path = str(tmp_path / "walk")
+    millivolts = [0, 0.2, 1, -0.2, *[np.nan] * 1102, 0, 2, -2, 0]
+
+    recording = open_record(path)
+    assert (recording.name, recording.channel, recording.fs_hz) == ("walk", "ECG", 250)
+    assert (recording.counts_per_mv, recording.zero_counts) == (1365, 2048)
+    assert recording.annotations is None
+    np.testing.assert_allclose(recording.millivolts(), millivolts)
+    counts = [2048, 2321, 3413, 1775, *[NO_SAMPLE] * 1102, 2048, 4778, -682, 2048]
+    assert condition(recording).counts().tolist() == counts
+
+    beats, gaps = read_labels(path, "qrs"), read_labels(path, "gap")
+    assert (beats.times_s.tolist(), beats.symbols.tolist()) == ([0.008, 4.428], ["N", "N"])
+    assert (gaps.times_s.tolist(), gaps.symbols.tolist()) == ([0.016, 4.416, 4.424], ["~"] * 3)
+    assert gaps.notes == ["link lost", "lead off", ""]
+
+
+def test_the_writer_keeps_to_the_format_of_the_first_release(tmp_path, monkeypatch):
+    started = datetime(2026, 12, 21, 22, 30, 5)
+    monkeypatch.setattr(writing, "datetime", SimpleNamespace(now=lambda: started))
+    with RecordWriter(tmp_path / "walk", 250, 1365, zero_counts=2048) as writer:
+        writer.add_samples([2048, 2321, 3413, 1775])
+        writer.add_beat(2)
+        writer.add_gap(1100, "link lost")
+        writer.add_samples([NO_SAMPLE, NO_SAMPLE, 2048, 4778, -682, 2048])
+        writer.add_beat(1107)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == FIRST_RELEASE
 
 
 @pytest.mark.parametrize("extension", ["hea", "dat", "qrs", "gap", "atr"])
