@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from microqrs.beats.files import check_output
 from microqrs.errors import InputError
 from microqrs.records import open_record
 from microqrs.records.conditioning import condition
@@ -165,6 +166,16 @@ def test_what_cannot_be_known_is_refused_with_its_cause(read, case):
 def test_an_unknown_channel_names_the_valid_ones(read):
     with pytest.raises(InputError, match=r"no channel 'c'; it has 0 \(a\), 1 \(b\)"):
         read(TWO_SIGNALS, channel="c")
+
+
+@pytest.mark.parametrize("spec", ["ecg.csv", "~/ecg.csv"])
+def test_beats_never_replace_an_input_wherever_it_was_found(read, tmp_path, monkeypatch, spec):
+    for variable in ("MICROQRS_DATA", "HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    path = read(table(TIMES_S)).path
+    assert open_record(spec).path == path
+    with pytest.raises(InputError, match="is an input"):
+        check_output(path, [spec])
 
 
 CELLS = st.sampled_from(

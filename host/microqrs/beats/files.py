@@ -11,6 +11,7 @@ import numpy as np
 
 from microqrs.beats.table import Beats
 from microqrs.errors import InputError
+from microqrs.records import paths_for
 from microqrs.records.writer import BEATS_EXTENSION, GAPS_EXTENSION
 from microqrs.saving import check_place, written_aside
 
@@ -64,7 +65,8 @@ def check_output(path: Path, inputs: Iterable[str | Path] = ()) -> None:
         )
     check_place(path)
     if path.exists():
-        if any(Path(given).is_file() and path.samefile(given) for given in inputs):
+        sources = (source for given in inputs for source in paths_for(os.fspath(given)))
+        if any(source.is_file() and path.samefile(source) for source in sources):
             raise InputError(f"{path} is an input; writing the beats there would destroy it")
         if suffix == ".atr" and path.with_suffix(".hea").exists():
             raise InputError(f"{path} holds a record's own annotations; write to .qrs instead")

@@ -67,7 +67,7 @@ def list_database(name_or_folder: str | Path) -> list[str]:
     A single record gives a list of itself.
     """
     name = os.fspath(name_or_folder)
-    places = _places(name.rstrip("/") or name)
+    places = paths_for(name.rstrip("/") or name)
     if name == "demo" or any(_is_record(path) for path in places):
         return [name]
     try:
@@ -96,6 +96,14 @@ def wfdb_base(spec: str) -> Path | None:
     return path if reader == "wfdb_files" else None
 
 
+def paths_for(name: str) -> list[Path]:
+    """Where a name is looked for, in order."""
+    if not name or "\0" in name:
+        return []
+    data = physionet.data_folder()
+    return [Path(os.path.expanduser(name)), *([data / name] if data else [])]  # noqa: PTH111
+
+
 def _is_record(path: Path) -> bool:
     return path.is_file() or Path(f"{path}.hea").is_file()
 
@@ -113,29 +121,22 @@ def _open(spec: str | Path, request: Request) -> Recording:
     return replace(recording, path=path.absolute())
 
 
-def _places(name: str) -> list[Path]:
-    if not name or "\0" in name:
-        return []
-    data = physionet.data_folder()
-    return [Path(os.path.expanduser(name)), *([data / name] if data else [])]  # noqa: PTH111
-
-
 def _locate(spec: str) -> tuple[str, Path]:
     """The module that reads the record, and the path to give it."""
-    for path in _places(spec):
+    for path in paths_for(spec):
         if Path(f"{path}.hea").is_file():
             return "wfdb_files", path
         if path.exists() and not path.is_dir():
             reader = _reader_for(path)
             return reader, path.with_suffix("") if reader == "wfdb_files" else path
-    if any(path.is_dir() for path in _places(spec)):
+    if any(path.is_dir() for path in paths_for(spec)):
         raise InputError(f"{spec} is a folder: name a record or a file in it")
     name = spec.removesuffix(".hea").removesuffix(".dat").removesuffix(".atr")
     if physionet.is_record_name(name) and not Path(name).parent.is_dir():
         return "wfdb_files", physionet.fetch_record(name)
     if Path(f"{physionet.cache_folder() / name}.hea").is_file():
         return "wfdb_files", physionet.cache_folder() / name
-    if any(Path(f"{path}.dat").is_file() for path in _places(name)):
+    if any(Path(f"{path}.dat").is_file() for path in paths_for(name)):
         raise InputError(f"{name}.hea is missing: a WFDB record needs its header")
     raise InputError(f"there is no file or record {spec!r}; give a path, DATABASE/NAME or demo")
 
