@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.events import Beat, Boundaries, Event, Primitive, Sketch
-from microqrs.reference import primitives
-from microqrs.reference.delineation import Integers
+from microqrs.reference import Integers, primitives
 from microqrs.reference.primitives import Fit, Library, Wave, cut_waves
 from uqrs.analysis import boundaries as rules
 from uqrs.analysis import compression, waves

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from microqrs.reference import Integers
 from uqrs.analysis import delineation as rules
 from uqrs.analysis.delineation_weights import WEIGHTS
-
-Integers = NDArray[np.int64]
 
 
 class Network:

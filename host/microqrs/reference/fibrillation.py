@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.events import Fibrillation
+from microqrs.reference import Integers
 from uqrs.analysis import fibrillation as rules
 from uqrs.analysis.status import CELL_MS
 from uqrs.arrays import samples_in
@@ -46,7 +47,7 @@ class FibrillationReference:
         del self._recent[: -rules.WINDOW_POINTS]
         self._unused = signal[edges[-1] :]
 
-    def _visited_boxes(self, window: NDArray[np.int64]) -> int:
+    def _visited_boxes(self, window: Integers) -> int:
         span, crossings = int(np.ptp(window)), np.count_nonzero(np.diff(window > 0))
         if span < self._least_range:
             return 0

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microqrs.reference.delineation import Integers, Network
+from microqrs.reference import Integers
+from microqrs.reference.delineation import Network
 from uqrs.analysis import primitives as rules
 from uqrs.analysis import waves
 

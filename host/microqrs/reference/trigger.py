@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from microqrs.errors import InputError
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
-from microqrs.reference.detectors.features import Integers, as_rows, delayed, new_record, scaled
+from microqrs.reference.detectors.features import as_rows, delayed, new_record, scaled
 from uqrs.arrays import samples_in
 from uqrs.detectors import check_gain, check_rate
 from uqrs.trigger import (
@@ -61,7 +62,7 @@ def even_products(signal: Integers, outer: int, middle: int) -> Integers:
     return np.minimum(sizes, limit).prod(axis=0) * consistent
 
 
-@njit(cache=True)
+@compiled
 def _is_premature(state: np.void, interval: int, longest_rr: int) -> bool:
     """Judge an interval against the running mean, and then count it in."""
     mean_rr = state["rr_total"] >> RR_SHIFT
@@ -70,7 +71,7 @@ def _is_premature(state: np.void, interval: int, longest_rr: int) -> bool:
     return 100 * min(interval, longest_rr) < PREMATURE_PERCENT * mean_rr
 
 
-@njit(cache=True)
+@compiled
 def _decide(
     products: Integers, forced: NDArray[np.bool_], first: int, state: np.void, rules: _Rules
 ) -> Integers:

@@ -1,4 +1,7 @@
-"""The reference detectors, under the firmware's names and with its parameter tables."""
+"""The reference detectors, under the firmware's names and with its parameter tables.
+
+Each has a module of its name, with `create(rate_hz, counts_per_mv, **parameters)`.
+"""
 
 import importlib
 from collections.abc import Mapping

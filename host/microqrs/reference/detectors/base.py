@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
+from microqrs.reference import Integers
 from uqrs.arrays import samples_in
 from uqrs.detectors.base import FLUSH_MS
 
@@ -32,7 +33,7 @@ class Reference(ABC):
         self._consumed = 0
 
     @abstractmethod
-    def scan(self, window: NDArray[np.int64], origin: int) -> NDArray[np.int64]:
+    def scan(self, window: Integers, origin: int) -> Integers:
         """The beats decided in window[history:], a row of DETECTION's four fields each.
 
         window[0] is sample number `origin`, and the rows are in sample numbers too. Before its

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import (
-    Integers,
     as_rows,
     delayed,
     locate,
@@ -24,7 +24,7 @@ from uqrs.detectors.timing_rules import BEAT, NOISE, RECOVERED_FIRST, STRONG, WE
 _HISTORY_MS = 400
 
 
-class Settings(NamedTuple):
+class _Rules(NamedTuple):
     window: int
     lag: int  # from the R peak to the score's peak
     reach: int
@@ -33,49 +33,49 @@ class Settings(NamedTuple):
     threshold_percent: int
 
 
-@njit(cache=True)
-def _grade(settings: Settings, score: int, mean_eighths: int, level_eighths: int) -> int:
+@compiled
+def _grade(rules: _Rules, score: int, mean_eighths: int, level_eighths: int) -> int:
     """Search-back takes 3/5 of the threshold; 3/4 of the recent beats' score needs none."""
-    threshold_eighths = mean_eighths * (settings.threshold_percent // 2) // 50
-    if score <= settings.floor or 5 * 8 * score <= 3 * threshold_eighths:
+    threshold_eighths = mean_eighths * (rules.threshold_percent // 2) // 50
+    if score <= rules.floor or 5 * 8 * score <= 3 * threshold_eighths:
         return NOISE
     if 8 * score > threshold_eighths or 4 * 8 * score > 3 * level_eighths:
         return STRONG
     return WEAK
 
 
-@njit(cache=True)
+@compiled
 def _decide(
     ecg: Integers,
     scores: Integers,
     start: int,
     origin: int,
-    settings: Settings,
+    rules: _Rules,
     state: np.void,
     rhythm: np.void,
 ) -> Integers:
     beats = []
     for index in range(start, len(ecg)):
         now = origin + index
-        if (now + 1) % settings.window == 0:
-            state["mean_eighths"] = state["total"] // 16 * settings.mean_step // 256
+        if (now + 1) % rules.window == 0:
+            state["mean_eighths"] = state["total"] // 16 * rules.mean_step // 256
             state["total"] += 8 * scores[index] - state["mean_eighths"]
         if scores[index] > state["best"]:
             state["best"], state["due"] = scores[index], now + rhythm["refractory"]
         if now < state["due"]:
             continue
 
-        grade = _grade(settings, state["best"], state["mean_eighths"], state["level_eighths"])
-        peak = index - rhythm["refractory"] - settings.lag
+        grade = _grade(rules, state["best"], state["mean_eighths"], state["level_eighths"])
+        peak = index - rhythm["refractory"] - rules.lag
         if grade != NOISE:
-            peak, state["lean"] = locate(ecg, peak, settings.reach, state["lean"])
+            peak, state["lean"] = locate(ecg, peak, rules.reach, state["lean"])
         candidate = Candidate(origin + peak, state["best"], 0, state["best"])
         verdict = judge(rhythm, now, candidate, grade)
         if verdict >= BEAT:
             beats.extend([rhythm["beat_peak"], now])
             state["level_eighths"] += rhythm["beat_size"] - state["level_eighths"] // 8
         if verdict != RECOVERED_FIRST:
-            state["best"], state["due"] = settings.floor, next_call(rhythm)
+            state["best"], state["due"] = rules.floor, next_call(rhythm)
     return np.array(beats, np.int64)
 
 
@@ -94,7 +94,7 @@ class Box(Reference):
         self._full_scale = FULL_SCALE_UV * counts_per_mv // 1000
         self._window = samples_in(window_ms, rate_hz)
         self._delay = samples_in(delay_ms, rate_hz)
-        self._settings = Settings(
+        self._rules = _Rules(
             window=self._window,
             lag=(self._window + self._delay) // 2,
             reach=samples_in(REACH_MS, rate_hz),
@@ -110,9 +110,8 @@ class Box(Reference):
         distances = np.minimum(np.abs(boxes - delayed(boxes, self._delay)), self._boxes - 1)
         scores = moving_sum(distances, self._window)
         return as_rows(
-            _decide(window, scores, self.history, origin, self._settings, self._state, self._rhythm)
+            _decide(window, scores, self.history, origin, self._rules, self._state, self._rhythm)
         )
 
 
-def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:
-    return Box(fs, counts_per_mv, **parameters)
+create = Box

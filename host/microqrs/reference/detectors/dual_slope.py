@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
-from microqrs.reference.detectors.features import Integers, as_rows
+from microqrs.reference.detectors.features import as_rows
 from uqrs.arrays import samples_in
 from uqrs.detectors.dual_slope import (
     BEATS_AVERAGED,
@@ -79,14 +80,14 @@ def measure_points(signal: Integers, near: int, far: int) -> Points:
     return Points(*np.where(crests[0] >= troughs[0], crests, troughs))
 
 
-@njit(cache=True)
+@compiled
 def _push_front(values: Integers, newest: int) -> None:
     for place in range(len(values) - 1, 0, -1):
         values[place] = values[place - 1]
     values[0] = newest
 
 
-@njit(cache=True)
+@compiled
 def _decide(points: Points, first: int, state: np.void, rules: _Rules) -> Integers:
     """The samples at which a candidate has outlasted the hold. Point 0 is known at `first`."""
     past_steepnesses, past_heights = state["past_steepnesses"], state["past_heights"]
@@ -115,7 +116,7 @@ def _decide(points: Points, first: int, state: np.void, rules: _Rules) -> Intege
 class DualSlope(Reference):
     def __init__(
         self,
-        fs: int,
+        rate_hz: int,
         counts_per_mv: int,
         near_ms: int,
         far_ms: int,
@@ -123,20 +124,20 @@ class DualSlope(Reference):
         height_percent: int,
         hold_ms: int,
     ) -> None:
-        self.near, self.far = samples_in(near_ms, fs), samples_in(far_ms, fs)
-        super().__init__(fs, history=2 * self.far)
+        self.near, self.far = samples_in(near_ms, rate_hz), samples_in(far_ms, rate_hz)
+        super().__init__(rate_hz, history=2 * self.far)
 
         def scaled(paper_slopes: int | tuple[int, ...]) -> Integers:
             slopes = np.array(paper_slopes, np.int64) * SLOPE_ONE * counts_per_mv
-            return slopes * threshold_percent // (100 * PAPER_COUNTS_PER_MV * fs)
+            return slopes * threshold_percent // (100 * PAPER_COUNTS_PER_MV * rate_hz)
 
         self.rules = _Rules(
             thresholds=scaled(STEEPNESS_THRESHOLDS),
             bands=scaled(STEEPNESS_BANDS),
             least_side=int(scaled(LEAST_SIDE_SLOPE)),
             height_percent=height_percent,
-            hold=samples_in(hold_ms, fs),
-            forget=samples_in(FORGET_MS, fs),
+            hold=samples_in(hold_ms, rate_hz),
+            forget=samples_in(FORGET_MS, rate_hz),
         )
         self.state = np.zeros(1, _STATE)[0]
 
@@ -146,5 +147,4 @@ class DualSlope(Reference):
         return as_rows(np.column_stack([decided - self.rules.hold - self.far, decided]).ravel())
 
 
-def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:
-    return DualSlope(fs, counts_per_mv, **parameters)
+create = DualSlope

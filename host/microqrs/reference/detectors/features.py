@@ -1,13 +1,11 @@
 """Whole-array building blocks of the reference detectors, and fixing a peak on the ECG."""
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from uqrs.detectors.base import CONFIDENCE_UNKNOWN
 from uqrs.detectors.ring import LEAN_LIMIT
-
-Integers = NDArray[np.int64]
 
 
 def delayed(signal: Integers, count: int) -> Integers:
@@ -40,7 +38,7 @@ def as_rows(beats: Integers) -> Integers:
     return rows
 
 
-@njit(cache=True)
+@compiled
 def locate(ecg: Integers, centre: int, reach: int, lean: int) -> tuple[int, int]:
     """The index of the R peak near `centre`, and the new lean towards one polarity.
 

@@ -4,11 +4,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import (
-    Integers,
     as_rows,
     delayed,
     locate,
@@ -23,7 +23,7 @@ from uqrs.detectors.ring import REACH_MS
 _HISTORY_MS = 400
 
 
-class Settings(NamedTuple):
+class _Rules(NamedTuple):
     search: int
     refractory: int
     decay: int  # the share of the threshold lost a sample, in 1/4096
@@ -31,28 +31,28 @@ class Settings(NamedTuple):
     reach: int
 
 
-@njit(cache=True)
+@compiled
 def _decide(
-    ecg: Integers, energy: Integers, start: int, origin: int, settings: Settings, state: np.void
+    ecg: Integers, energy: Integers, start: int, origin: int, rules: _Rules, state: np.void
 ) -> Integers:
     beats = []
     for index in range(start, len(ecg)):
         now = origin + index
         if now > max(state["search_end"], state["rest_end"]):
-            state["threshold"] -= state["threshold"] * settings.decay // 4096
+            state["threshold"] -= state["threshold"] * rules.decay // 4096
             if energy[index] > max(state["threshold"], FLOOR):
-                state["search_end"] = now + settings.search
+                state["search_end"] = now + rules.search
         elif now == state["search_end"]:
-            first = index - settings.search
+            first = index - rules.search
             best = first + int(np.argmax(energy[first : index + 1]))
             mean = state["mean_peak"] or energy[best]
             if energy[best] < mean // 16:
                 mean //= 2
             mean += (min(energy[best], 4 * mean) - mean) // 8
             state["mean_peak"] = state["threshold"] = mean
-            state["rest_end"] = origin + best + settings.refractory
-            centre = best - settings.lag
-            reach = min(settings.reach, index - centre)
+            state["rest_end"] = origin + best + rules.refractory
+            centre = best - rules.lag
+            reach = min(rules.reach, index - centre)
             peak, state["lean"] = locate(ecg, centre, reach, state["lean"])
             if origin + peak >= 0:
                 beats.extend([origin + peak, now])
@@ -67,7 +67,7 @@ class Gutierrez(Reference):
         self._counts_per_mv = counts_per_mv
         self._window = samples_in(window_ms, rate_hz)
         decay_per_s = Fraction(7, 10) * rate_hz / 128 + Fraction(decay_tenths, 10)
-        self._settings = Settings(
+        self._rules = _Rules(
             search=samples_in(search_ms, rate_hz),
             refractory=samples_in(REFRACTORY_MS, rate_hz),
             decay=int(4096 * decay_per_s / (rate_hz + decay_per_s / 2)),  # for 1 - exp(-P / fs)
@@ -82,8 +82,7 @@ class Gutierrez(Reference):
         sums = moving_sum(window - delayed(window, self._window - 1), self._window)
         slopes = scaled(np.abs(sums), UNITS_PER_MV, self._counts_per_mv * self._window)
         energy = np.minimum(slopes, LIMIT) ** 2
-        return as_rows(_decide(window, energy, self.history, origin, self._settings, self._state))
+        return as_rows(_decide(window, energy, self.history, origin, self._rules, self._state))
 
 
-def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:
-    return Gutierrez(fs, counts_per_mv, **parameters)
+create = Gutierrez

@@ -1,12 +1,11 @@
 """Multiplication of backward differences (Sun et al. 1992): a trigger on the QRS's first flank."""
 
-from typing import Any
-
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
-from microqrs.reference.detectors.features import Integers, as_rows, new_record, scaled
+from microqrs.reference.detectors.features import as_rows, new_record, scaled
 from uqrs.arrays import samples_in
 from uqrs.detectors.mobd import (
     FULL_SCALE_MV,
@@ -32,7 +31,7 @@ def multiply_differences(levels: Integers, step: int, transform: str) -> Integer
     return products
 
 
-@njit(cache=True)
+@compiled
 def _decide(
     products: Integers,
     first: int,
@@ -69,7 +68,7 @@ def _decide(
 class Mobd(Reference):
     def __init__(
         self,
-        fs: int,
+        rate_hz: int,
         counts_per_mv: int,
         transform: str,
         bits: int,
@@ -77,12 +76,12 @@ class Mobd(Reference):
         refractory_ms: int,
         decay_ms: int,
     ) -> None:
-        self.step = samples_in(step_ms, fs)
-        super().__init__(fs, history=3 * self.step)
+        self.step = samples_in(step_ms, rate_hz)
+        super().__init__(rate_hz, history=3 * self.step)
         self.counts_per_mv, self.bits, self.transform = counts_per_mv, bits, transform
-        self.refractory = samples_in(refractory_ms, fs)
-        self.decay = samples_in(decay_ms, fs)
-        self.longest_cycle = samples_in(LONGEST_CYCLE_MS, fs)
+        self.refractory = samples_in(refractory_ms, rate_hz)
+        self.decay = samples_in(decay_ms, rate_hz)
+        self.longest_cycle = samples_in(LONGEST_CYCLE_MS, rate_hz)
         self.state = new_record(
             "armed_at",  # the first sample after the refractory time
             "threshold",
@@ -98,10 +97,8 @@ class Mobd(Reference):
         triggers = _decide(
             products, first, self.state, self.refractory, self.decay, self.longest_cycle
         )
-        return as_rows(
-            np.repeat(triggers, 2)
-        )  # the peak is still to come, so the trigger stands in
+        # The peak is still to come, so the trigger stands in.
+        return as_rows(np.repeat(triggers, 2))
 
 
-def create(fs: int, counts_per_mv: int, **parameters: Any) -> Reference:
-    return Mobd(fs, counts_per_mv, **parameters)
+create = Mobd

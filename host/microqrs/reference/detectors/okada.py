@@ -5,10 +5,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
-from microqrs.reference.detectors.features import Integers, as_rows, moving_sum, new_record
+from microqrs.reference.detectors.features import as_rows, moving_sum, new_record
 from uqrs.arrays import samples_in
 from uqrs.detectors.okada import (
     DECAY_SAMPLES,
@@ -44,7 +45,7 @@ def transform(signal: Integers, counts_per_mv: int, reach: int) -> Integers:
     return (excess * opposite)[reach:-reach] * energy
 
 
-@njit(cache=True)
+@compiled
 def _decide(
     outputs: Integers, first: int, state: np.void, rules: _Rules
 ) -> tuple[Integers, Integers]:
@@ -73,7 +74,7 @@ def _decide(
 class Okada(Reference):
     def __init__(
         self,
-        fs: int,
+        rate_hz: int,
         counts_per_mv: int,
         reach_ms: int,
         divisor: int,
@@ -83,17 +84,17 @@ class Okada(Reference):
         refractory_ms: int,
     ) -> None:
         self.counts_per_mv = counts_per_mv
-        self.reach = samples_in(reach_ms, fs)
+        self.reach = samples_in(reach_ms, rate_hz)
         self.delay = 2 * self.reach + 1
-        super().__init__(fs, history=2 * self.delay)
+        super().__init__(rate_hz, history=2 * self.delay)
         floor_steps = floor_uv * STEPS_PER_MV // 1000
-        exponent = Fraction(693 * DECAY_SAMPLES, half_life_ms * fs)  # ln 2 is 0.693
+        exponent = Fraction(693 * DECAY_SAMPLES, half_life_ms * rate_hz)  # ln 2 is 0.693
         self.rules = _Rules(
             ratio=math.isqrt(4**RATIO_SHIFT // divisor),
             floor=floor_steps * (floor_steps**2 * (2 * self.reach + 1)) >> ENERGY_SHIFT,
             loss=int(2**LOSS_SHIFT * exponent / (1 + exponent / 2)),
-            hold=samples_in(hold_ms, fs) if hold_ms else 0,
-            refractory=samples_in(refractory_ms, fs),
+            hold=samples_in(hold_ms, rate_hz) if hold_ms else 0,
+            refractory=samples_in(refractory_ms, rate_hz),
         )
         self.state = new_record(
             "maximum",
@@ -109,5 +110,4 @@ class Okada(Reference):
         return as_rows(np.column_stack([highest - self.delay, decided]).ravel())
 
 
-def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:
-    return Okada(fs, counts_per_mv, **parameters)
+create = Okada

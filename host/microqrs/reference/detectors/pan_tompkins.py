@@ -7,11 +7,11 @@ follows the low-pass filter is computed once a step of two samples.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import (
-    Integers,
     as_rows,
     delayed,
     locate,
@@ -36,7 +36,7 @@ from uqrs.detectors.timing_rules import (
 _HISTORY_MS = 450
 
 
-class Settings(NamedTuple):
+class _Rules(NamedTuple):
     window: int  # in samples, like the next three
     hold: int
     lag: int  # of the band-pass filter
@@ -51,18 +51,18 @@ class Features(NamedTuple):
     energy: Integers
 
 
-@njit(cache=True)
+@compiled
 def _threshold(signal: int, noise: int, strayed: int) -> int:
     """A quarter of the way from the noise to the signal, and half that in an irregular rhythm."""
     return (3 * noise + signal) // (8 if strayed else 4)
 
 
-@njit(cache=True)
+@compiled
 def _height_threshold(state: np.void) -> int:
     return _threshold(state["signal_height"], state["noise_height"], state["strayed"])
 
 
-@njit(cache=True)
+@compiled
 def _grade(state: np.void, candidate: Candidate, floor: int) -> int:
     energy = _threshold(state["signal_energy"], state["noise_energy"], state["strayed"])
     height = _height_threshold(state)
@@ -71,12 +71,12 @@ def _grade(state: np.void, candidate: Candidate, floor: int) -> int:
     return STRONG if candidate.size > energy and candidate.height > height else WEAK
 
 
-@njit(cache=True)
+@compiled
 def _towards(level: int, peak: int, highest: int, steps: int) -> int:
     return level + (min(peak, highest) - level) // steps
 
 
-@njit(cache=True)
+@compiled
 def _learn_interval(state: np.void, rhythm: np.void) -> None:
     """Keep the mean of the intervals within 92% to 116% of itself. Search-back waits for 166%."""
     regular = state["regular_rr_eighths"]
@@ -93,7 +93,7 @@ def _learn_interval(state: np.void, rhythm: np.void) -> None:
     rhythm["overdue"] = 166 * regular // (100 * 8)
 
 
-@njit(cache=True)
+@compiled
 def _learn_beat(state: np.void, rhythm: np.void, steps: int) -> None:
     if rhythm["beats"] == 1:
         state["signal_energy"], state["signal_height"] = rhythm["beat_size"], rhythm["beat_height"]
@@ -103,13 +103,13 @@ def _learn_beat(state: np.void, rhythm: np.void, steps: int) -> None:
     _learn_interval(state, rhythm)
 
 
-@njit(cache=True)
+@compiled
 def _learn_noise(state: np.void, noise: Candidate) -> None:
     state["noise_energy"] = _towards(state["noise_energy"], noise.size, state["signal_energy"], 8)
     state["noise_height"] = _towards(state["noise_height"], noise.height, state["signal_height"], 8)
 
 
-@njit(cache=True)
+@compiled
 def _fade(state: np.void) -> None:
     """Expect a signal of half the size."""
     state["signal_energy"] //= 4
@@ -118,12 +118,12 @@ def _fade(state: np.void) -> None:
     state["noise_height"] //= 2
 
 
-@njit(cache=True)
+@compiled
 def _decide(
     ecg: Integers,
     features: Features,
     origin: int,
-    settings: Settings,
+    rules: _Rules,
     state: np.void,
     rhythm: np.void,
 ) -> Integers:
@@ -134,16 +134,16 @@ def _decide(
         state["steepest"] = max(state["steepest"], steepness)
         if height > state["crest"]:
             state["crest"], state["crest_at"] = height, now
-            state["crest_peak"] = now - settings.lag
+            state["crest_peak"] = now - rules.lag
         elif now == state["crest_at"] + 2 and state["crest"] > _height_threshold(state) // 2:
             centre = state["crest_peak"] - origin
-            peak, state["lean"] = locate(ecg, centre, settings.reach, state["lean"])
+            peak, state["lean"] = locate(ecg, centre, rules.reach, state["lean"])
             state["crest_peak"] = origin + peak
-        elif now > state["crest_at"] + settings.window:
+        elif now > state["crest_at"] + rules.window:
             state["crest"], state["steepest"], state["crest_at"] = 0, 0, now
 
         if energy > state["best"]:
-            state["best"], state["due"] = energy, now + settings.hold
+            state["best"], state["due"] = energy, now + rules.hold
             state["best_peak"], state["best_crest"] = state["crest_peak"], state["crest"]
             state["best_steepest"] = state["steepest"]
         if now < state["due"]:
@@ -152,16 +152,16 @@ def _decide(
         candidate = Candidate(
             state["best_peak"], state["best"], state["best_crest"], state["best_steepest"]
         )
-        verdict = judge(rhythm, now, candidate, _grade(state, candidate, settings.floor))
+        verdict = judge(rhythm, now, candidate, _grade(state, candidate, rules.floor))
         if verdict >= BEAT:
             beats.extend([rhythm["beat_peak"], now])
             _learn_beat(state, rhythm, 8 if verdict == BEAT else 4)
         else:
             _learn_noise(state, candidate)
-        if verdict == SILENCE and state["signal_energy"] > settings.floor:
+        if verdict == SILENCE and state["signal_energy"] > rules.floor:
             _fade(state)
         if verdict != RECOVERED_FIRST:
-            state["best"], state["due"] = 0, now + settings.hold
+            state["best"], state["due"] = 0, now + rules.hold
     return np.array(beats, np.int64)
 
 
@@ -175,7 +175,7 @@ class PanTompkins(Reference):
         self._high_pass_steps = samples_in(highpass_ms, rate_hz) // 4 * 2 + 1
         self._window_steps = samples_in(window_ms, rate_hz) // 2
         least_slope = FLOOR_UV_PER_MS * UNITS_PER_MV * 2 * self._high_pass_steps // rate_hz
-        self._settings = Settings(
+        self._rules = _Rules(
             window=2 * self._window_steps,
             hold=samples_in(REFRACTORY_MS, rate_hz) // 2 * 2,
             lag=self._low_pass - 1 + self._high_pass_steps // 2 * 2,
@@ -189,7 +189,7 @@ class PanTompkins(Reference):
             *("regular_rr_eighths", "strayed"),
         )
         self._state["crest_at"] = -1
-        self._state["signal_energy"] = FIRST_FLOORS * self._settings.floor
+        self._state["signal_energy"] = FIRST_FLOORS * self._rules.floor
         self._rhythm = new_rhythm(rate_hz)
 
     def _features(self, ecg: Integers, origin: int) -> Features:
@@ -207,8 +207,7 @@ class PanTompkins(Reference):
 
     def scan(self, window: Integers, origin: int) -> Integers:
         features = self._features(window, origin)
-        return as_rows(_decide(window, features, origin, self._settings, self._state, self._rhythm))
+        return as_rows(_decide(window, features, origin, self._rules, self._state, self._rhythm))
 
 
-def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:
-    return PanTompkins(fs, counts_per_mv, **parameters)
+create = PanTompkins

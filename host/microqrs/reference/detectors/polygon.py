@@ -1,13 +1,13 @@
 """Polygon area (Lee et al. 2002): the area that the phase portrait's last few points enclose."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import (
-    Integers,
     as_rows,
     delayed,
     locate,
@@ -33,7 +33,7 @@ from uqrs.detectors.timing_rules import BEAT, NOISE, RECOVERED_FIRST, SILENCE, S
 _HISTORY_MS = 400
 
 
-class Settings(NamedTuple):
+class _Rules(NamedTuple):
     hold: int
     lag: int  # from the R peak to the area's peak
     reach: int
@@ -48,7 +48,7 @@ def doubled_areas(signal: Integers, delay: int, points: int) -> Integers:
     return moving_sum(sides, points - 1) + closing_side
 
 
-@njit(cache=True)
+@compiled
 def _integrate(slopes: Integers, value: int, leak: int) -> Integers:
     """A running sum that loses leak / 1024 of itself a sample, and saturates."""
     values = np.empty_like(slopes)
@@ -58,7 +58,7 @@ def _integrate(slopes: Integers, value: int, leak: int) -> Integers:
     return values
 
 
-@njit(cache=True)
+@compiled
 def _grade(left: int, right: int, threshold: int) -> int:
     """The paper's two cases: both sums reach the threshold, or either reaches one 1/8 higher."""
     higher = threshold + threshold // 8
@@ -69,7 +69,7 @@ def _grade(left: int, right: int, threshold: int) -> int:
     return NOISE
 
 
-@njit(cache=True)
+@compiled
 def _learn(state: np.void, peaks: Integers, beats: int, area: int) -> None:
     """The level is the mean of the last two midranges of the last five beats."""
     if beats == 1:
@@ -83,14 +83,14 @@ def _learn(state: np.void, peaks: Integers, beats: int, area: int) -> None:
     state["midrange"] = midrange
 
 
-@njit(cache=True)
+@compiled
 def _decide(
     ecg: Integers,
     areas: Integers,
     sums: Integers,
     start: int,
     origin: int,
-    settings: Settings,
+    rules: _Rules,
     state: np.void,
     peaks: Integers,
     rhythm: np.void,
@@ -99,18 +99,18 @@ def _decide(
     for index in range(start, len(ecg)):
         now = origin + index
         if areas[index - 2] > state["best"]:
-            state["best"], state["due"] = areas[index - 2], now + settings.hold
+            state["best"], state["due"] = areas[index - 2], now + rules.hold
             state["left"], state["right"] = sums[index - 1], sums[index]
         if now < state["due"]:
             continue
 
         area = min(state["best"], LARGEST_AREA)
         # The paper's threshold is a pair of areas: twice the level.
-        threshold = 2 * state["level"] * settings.threshold_percent // 100
+        threshold = 2 * state["level"] * rules.threshold_percent // 100
         grade = _grade(state["left"], state["right"], threshold) if area > FLOOR_AREA else NOISE
-        peak = index - settings.hold - settings.lag
+        peak = index - rules.hold - rules.lag
         if grade != NOISE:
-            peak, state["lean"] = locate(ecg, peak, settings.reach, state["lean"])
+            peak, state["lean"] = locate(ecg, peak, rules.reach, state["lean"])
         verdict = judge(rhythm, now, Candidate(origin + peak, area, 0, area), grade)
         if verdict >= BEAT:
             beats.extend([rhythm["beat_peak"], now])
@@ -141,7 +141,7 @@ class Polygon(Reference):
         self._leak = 1024 * 1000 // (HIGH_PASS_MS * rate_hz) if filter == "bandpass" else 1
         self._points = samples_in(window_ms, rate_hz)
         self._delay = samples_in(delay_ms, rate_hz)
-        self._settings = Settings(
+        self._rules = _Rules(
             hold=samples_in(hold_ms, rate_hz),
             lag=self._low_pass + 1 + (self._points - 1 + self._delay) // 2,
             reach=samples_in(REACH_MS, rate_hz),
@@ -167,8 +167,7 @@ class Polygon(Reference):
         # Three pairs of neighbours: one sample's right sum is the next one's left sum.
         sums = moving_sum(moving_sum(areas, 2), 3)
         memory = (self._state, self._peaks, self._rhythm)
-        return as_rows(_decide(window, areas, sums, self.history, origin, self._settings, *memory))
+        return as_rows(_decide(window, areas, sums, self.history, origin, self._rules, *memory))
 
 
-def create(fs: int, counts_per_mv: int, **parameters: Any) -> Reference:
-    return Polygon(fs, counts_per_mv, **parameters)
+create = Polygon

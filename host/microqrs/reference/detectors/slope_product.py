@@ -1,10 +1,11 @@
 """Slope product (Arefin and Fazel-Rezai): a peak is steep on both sides at once."""
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
-from microqrs.reference.detectors.features import Integers, as_rows, new_record
+from microqrs.reference.detectors.features import as_rows, new_record
 from uqrs.arrays import samples_in
 from uqrs.detectors.slope_product import HIGHEST_RISE, T_WAVE_SHIFT
 
@@ -17,7 +18,7 @@ def slope_products(signal: Integers, span: int) -> Integers:
     return left * right
 
 
-@njit(cache=True)
+@compiled
 def _decide(
     products: Integers,
     first: int,
@@ -47,18 +48,18 @@ def _decide(
 class SlopeProduct(Reference):
     def __init__(
         self,
-        fs: int,
+        rate_hz: int,
         counts_per_mv: int,
         span_ms: int,
         threshold_uv: int,
         hold_ms: int,
         t_wave_ms: int,
     ) -> None:
-        self.span = samples_in(span_ms, fs)
-        super().__init__(fs, history=2 * self.span)
+        self.span = samples_in(span_ms, rate_hz)
+        super().__init__(rate_hz, history=2 * self.span)
         self.threshold = threshold_uv**2 * counts_per_mv**2 // 1000**2
-        self.hold = samples_in(hold_ms, fs)
-        self.t_wave = samples_in(t_wave_ms, fs)
+        self.hold = samples_in(hold_ms, rate_hz)
+        self.t_wave = samples_in(t_wave_ms, rate_hz)
         # The latest candidate, whether or not it has been reported as a beat yet.
         self.latest = new_record("product", "found_at", "pending")
 
@@ -70,5 +71,4 @@ class SlopeProduct(Reference):
         return as_rows(np.column_stack([decided - self.hold - self.span, decided]).ravel())
 
 
-def create(fs: int, counts_per_mv: int, **parameters: int) -> Reference:
-    return SlopeProduct(fs, counts_per_mv, **parameters)
+create = SlopeProduct

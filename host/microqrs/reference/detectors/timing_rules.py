@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.features import new_record
 from uqrs.arrays import samples_in
 from uqrs.detectors.timing_rules import (
@@ -45,7 +45,7 @@ def new_rhythm(rate_hz: int) -> np.void:
     return rhythm
 
 
-@njit(cache=True)
+@compiled
 def _could_be_a_beat(rhythm: np.void, candidate: Candidate) -> bool:
     gap = candidate.peak - rhythm["beat_peak"]
     if rhythm["beats"] == 0:
@@ -54,7 +54,7 @@ def _could_be_a_beat(rhythm: np.void, candidate: Candidate) -> bool:
     return gap >= rhythm["refractory"] and not (gap < rhythm["t_wave"] and gentle)
 
 
-@njit(cache=True)
+@compiled
 def _accept(rhythm: np.void, now: int, beat: Candidate) -> None:
     longest = LONGEST_RR_S * rhythm["second"]
     if rhythm["beats"] == 0:
@@ -69,7 +69,7 @@ def _accept(rhythm: np.void, now: int, beat: Candidate) -> None:
     rhythm["reserve_size"] = 0
 
 
-@njit(cache=True)
+@compiled
 def judge(rhythm: np.void, now: int, candidate: Candidate, grade: int) -> int:
     """What a graded candidate amounts to at sample `now`. A beat is left in rhythm["beat_..."]."""
     if now - rhythm["beat_peak"] > LONGEST_WAIT:
@@ -101,7 +101,7 @@ def judge(rhythm: np.void, now: int, candidate: Candidate, grade: int) -> int:
     return SILENCE
 
 
-@njit(cache=True)
+@compiled
 def next_call(rhythm: np.void) -> int:
     """The sample at which judge() must be called if no candidate comes first."""
     if rhythm["reserve_size"] > 0:

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
-from microqrs.reference import detectors
+from microqrs.reference import Integers, detectors
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
-from microqrs.reference.detectors.features import Integers, as_rows, new_record
+from microqrs.reference.detectors.features import as_rows, new_record
 from uqrs.arrays import samples_in
 from uqrs.detectors.vote import AGREEMENT_MS, BALLOTS, OLDEST, REFRACTORY_MS, check_members
 
 _NO_PEAK = -(2**62)
 
 
-@njit(cache=True)
+@compiled
 def _elect(ballots: Integers, agreement: int) -> int:
     """Of the earliest ballots that make a majority, the first member's. A row is a member."""
     for earliest in np.unique(ballots):
@@ -24,7 +24,7 @@ def _elect(ballots: Integers, agreement: int) -> int:
     return _NO_PEAK
 
 
-@njit(cache=True)
+@compiled
 def _count(reports: Integers, ballots: Integers, state: np.void) -> Integers:
     """`reports` has the members' beats as rows of (decided, member, peak), by time of decision."""
     beats = []
@@ -66,5 +66,6 @@ class Vote(Reference):
         return as_rows(_count(reports[np.argsort(reports[:, 0])], self._ballots, self._state))
 
 
-def create(fs: int, counts_per_mv: int, members: str) -> Reference:
-    return Vote(fs, [detectors.create(name, fs, counts_per_mv) for name in check_members(members)])
+def create(rate_hz: int, counts_per_mv: int, members: str) -> Reference:
+    names = check_members(members)
+    return Vote(rate_hz, [detectors.create(name, rate_hz, counts_per_mv) for name in names])

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.fusion import context as memory
 from microqrs.reference.detectors.fusion import front, review, shape
-from microqrs.reference.detectors.fusion.front import LOOK_AHEAD, TICK_HZ, Integers
+from microqrs.reference.detectors.fusion.front import LOOK_AHEAD, TICK_HZ
 from microqrs.reference.detectors.fusion.network import (
     OCTAVE,
     Network,
@@ -40,7 +41,7 @@ def notebook(features: int, room: int = 0) -> Notebook:
     return Notebook(np.empty((room, 2 + features), np.int64), np.zeros(1, np.int64))
 
 
-@njit(cache=True)
+@compiled
 def _consult(network: Network, features: Integers, tick: int, notes: Notebook) -> int:
     verdict = evaluate(network, features)
     if notes.used[0] < len(notes.rows):
@@ -52,7 +53,7 @@ def _consult(network: Network, features: Integers, tick: int, notes: Notebook) -
     return verdict
 
 
-@njit(cache=True)
+@compiled
 def _examine(
     ticks: Integers,
     at: int,
@@ -83,19 +84,19 @@ def _examine(
     return verdict, mismatch, steps
 
 
-@njit(cache=True)
+@compiled
 def _is_void(now: int, queue: np.void, entry: np.void) -> bool:
     """Too soon after the last beat reported, or too long ago."""
     too_soon = review.since_report(queue, entry) < memory.REFRACTORY
     return too_soon or now - entry["tick"] >= memory.LONG_AGO
 
 
-@njit(cache=True)
+@compiled
 def _needs_review(now: int, queue: np.void, entry: np.void) -> bool:
     return entry["margin"] < 0 and not _is_void(now, queue, entry)
 
 
-@njit(cache=True)
+@compiled
 def _settle_oldest(
     now: int,
     context: np.void,
@@ -119,7 +120,7 @@ def _settle_oldest(
     return verdict > 0, steps
 
 
-@njit(cache=True)
+@compiled
 def _decide(
     ticks: Integers,
     origin: int,
@@ -268,6 +269,6 @@ class Fusion(Reference):
         return np.column_stack([sample, self._sample_of(tick) + step, fraction - 128, confidence])
 
 
-def create(fs: int, counts_per_mv: int) -> Fusion:
+def create(rate_hz: int, counts_per_mv: int) -> Fusion:
     judge = unpack(weights.JUDGE, weights.JUDGE_WIDTHS)
-    return Fusion(fs, counts_per_mv, judge, unpack(weights.REVIEWER, weights.REVIEWER_WIDTHS))
+    return Fusion(rate_hz, counts_per_mv, judge, unpack(weights.REVIEWER, weights.REVIEWER_WIDTHS))

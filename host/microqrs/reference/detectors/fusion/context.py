@@ -6,9 +6,9 @@ Sizes and intervals are logarithms, so that a difference is a ratio. Means are i
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from microqrs.reference.detectors.fusion.front import Integers
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.fusion.network import OCTAVE, log2
 from microqrs.reference.detectors.fusion.rhythm import (
     HALF_SECOND,
@@ -68,7 +68,7 @@ def fresh_context(floor: int) -> np.ndarray:
     return context
 
 
-@njit(cache=True)
+@compiled
 def advance(context: np.void, gap: int) -> None:
     context["gap"] = gap
     context["since_beat"] = min(context["since_beat"] + gap, LONG_AGO)
@@ -77,7 +77,7 @@ def advance(context: np.void, gap: int) -> None:
     context["loudest_noise"] = max(context["loudest_noise"] - (gap >> 3), 0)
 
 
-@njit(cache=True)
+@compiled
 def is_negligible(context: np.void, candidate: Candidate) -> bool:
     """Under the floor, or far smaller than the beats: the more so where a beat is due."""
     if candidate.size < context["floor"]:
@@ -91,7 +91,7 @@ def is_negligible(context: np.void, candidate: Candidate) -> bool:
     return shortfall > (80 if early or candidate.next_size > candidate.size + 48 else 144)
 
 
-@njit(cache=True)
+@compiled
 def is_obvious(context: np.void, template: np.void, candidate: Candidate) -> bool:
     """A close copy of beats that the network was lately sure of, and not too early."""
     return (
@@ -106,7 +106,7 @@ def is_obvious(context: np.void, template: np.void, candidate: Candidate) -> boo
     )
 
 
-@njit(cache=True)
+@compiled
 def describe(
     context: np.void, usual: np.void, other: np.void, candidate: Candidate, out: Integers
 ) -> None:
@@ -146,7 +146,7 @@ def describe(
         out[first + 4] = (template["share"] >> 4) - 24
 
 
-@njit(cache=True)
+@compiled
 def note_candidate(context: np.void, size: int, verdict: int) -> None:
     context["loudest"] = max(context["loudest"], size)
     context["previous_size"], context["previous_verdict"] = size, verdict
@@ -155,7 +155,7 @@ def note_candidate(context: np.void, size: int, verdict: int) -> None:
         context["mean_noise"] += (16 * size - context["mean_noise"]) >> 3
 
 
-@njit(cache=True)
+@compiled
 def note_verdict(context: np.void, verdict: int, consulted: bool) -> None:
     """Keep track of how sure the verdicts are."""
     if context["since_beat"] < REFRACTORY:  # the second half of a wide beat is always in doubt
@@ -169,13 +169,13 @@ def note_verdict(context: np.void, verdict: int, consulted: bool) -> None:
         context["credit"] = 0
 
 
-@njit(cache=True)
+@compiled
 def trust_in(context: np.void, verdict: int) -> int:
     """0 for a doubtful verdict, 1 for a sure one, and 2 for a sure one in a clear signal."""
     return 0 if verdict < SURE else 1 if context["clarity"] < CLEAR else 2
 
 
-@njit(cache=True)
+@compiled
 def note_beat(context: np.void, size: int, verdict: int, mismatch: int) -> bool:
     """Take a candidate for a beat. Returns whether it is a new one, not a rival to the last."""
     new = context["since_beat"] >= REFRACTORY

@@ -1,10 +1,9 @@
 """The front end of `fusion`: from samples at any rate to ticks at 128 Hz, and to candidates."""
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 
 TICK_HZ = 128
 SPIKE_DELAY = 2  # samples that wait to be cleared of pacemaker spikes
@@ -21,7 +20,7 @@ TRACKER = np.dtype(
 )
 
 
-@njit(cache=True)
+@compiled
 def remove_spikes(
     samples: Integers,
     start: int,
@@ -55,7 +54,7 @@ def remove_spikes(
     smoother["samples"] += len(samples) - start
 
 
-@njit(cache=True)
+@compiled
 def smooth(
     samples: Integers, start: int, rate_hz: int, boxes: tuple[int, int], smoother: np.void
 ) -> Integers:
@@ -77,13 +76,13 @@ def smooth(
     return ticks[:count]
 
 
-@njit(cache=True)
+@compiled
 def bulge(ticks: Integers, at: int, reach: int) -> int:
     """Twice the height of a tick above the line between its neighbours at `reach`."""
     return 2 * ticks[at] - ticks[at - reach] - ticks[at + reach]
 
 
-@njit(cache=True)
+@compiled
 def find_candidates(ticks: Integers, start: int, origin: int, tracker: np.void) -> Integers:
     """Rows of (tick, score, the best score since, the latest) for each that falls due.
 
@@ -111,7 +110,7 @@ def find_candidates(ticks: Integers, start: int, origin: int, tracker: np.void) 
     return rows[:count]
 
 
-@njit(cache=True)
+@compiled
 def bends(samples: Integers, centres: Integers, reach: int) -> Integers:
     """Rows of (the sharpest bend near a centre less the next column, twice the mean bend)."""
     rows = np.empty((len(centres), 2), np.int64)

@@ -5,8 +5,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 
 OCTAVE = 32  # a doubling, in the units of log2()
 GROUP = 4  # the units whose weights lie side by side in a table
@@ -16,7 +18,7 @@ HIGHEST_VERDICT = 127  # verdicts are log odds, in sixteenths
 
 
 class Network(NamedTuple):
-    widths: NDArray[np.int64]  # of the input, of each hidden layer, and 1
+    widths: Integers  # of the input, of each hidden layer, and 1
     weights: NDArray[np.int32]  # by layer, unit and input
     biases: NDArray[np.int32]  # by layer and unit
 
@@ -37,12 +39,12 @@ def unpack(table: bytes, widths: Sequence[int]) -> Network:
     return Network(np.array(widths, np.int64), weights, biases)
 
 
-@njit(cache=True)
+@compiled
 def clip(value: int, limit: int) -> int:
     return max(-limit, min(limit, value))
 
 
-@njit(cache=True)
+@compiled
 def log2(value: int) -> int:
     """The binary logarithm in 32nds, straight between the powers of two. Below 1 it is 0."""
     if value < 1:
@@ -54,8 +56,8 @@ def log2(value: int) -> int:
     return OCTAVE * (exponent - 1) + (value * OCTAVE >> exponent)
 
 
-@njit(cache=True)
-def evaluate(network: Network, features: NDArray[np.int64]) -> int:
+@compiled
+def evaluate(network: Network, features: Integers) -> int:
     """The verdict on features, which saturate at a signed byte."""
     below = np.empty(network.weights.shape[2], np.int32)
     above = np.empty_like(below)

@@ -1,8 +1,9 @@
 """The second look of `fusion`: a doubtful candidate waits until what follows it is known."""
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.fusion.context import (
     BEYOND_DOUBT,
     CLEAR,
@@ -10,7 +11,6 @@ from microqrs.reference.detectors.fusion.context import (
     REFRACTORY,
     Candidate,
 )
-from microqrs.reference.detectors.fusion.front import Integers
 from microqrs.reference.detectors.fusion.network import log2
 from microqrs.reference.detectors.fusion.rhythm import HALF_SECOND, familiarity
 
@@ -40,7 +40,7 @@ HOPELESS = -56  # a verdict that no review would overturn
 _RIVAL_TICKS = 40
 
 
-@njit(cache=True)
+@compiled
 def enqueue(
     queue: np.void,
     entries: np.ndarray,
@@ -60,19 +60,19 @@ def enqueue(
     queue["length"] += 1
 
 
-@njit(cache=True)
+@compiled
 def dequeue(queue: np.void, entries: np.ndarray) -> None:
     queue["length"] -= 1
     for place in range(queue["length"]):
         entries[place] = entries[place + 1]
 
 
-@njit(cache=True)
+@compiled
 def since_report(queue: np.void, entry: np.void) -> int:
     return min(entry["tick"] - queue["reported_at"], LONG_AGO)
 
 
-@njit(cache=True)
+@compiled
 def is_ripe(queue: np.void, entries: np.ndarray, context: np.void, now: int) -> bool:
     """Whether the oldest candidate has waited for long enough."""
     if queue["length"] >= QUEUE_LENGTH - 1 or since_report(queue, entries[0]) < REFRACTORY:
@@ -85,7 +85,7 @@ def is_ripe(queue: np.void, entries: np.ndarray, context: np.void, now: int) -> 
     return age > 150 or (age >= 48 and (overdue or context["beats"] < 3))
 
 
-@njit(cache=True)
+@compiled
 def _strongest(waiting: np.ndarray, nearest: int, furthest: int, besides: int) -> int:
     """The place of the best candidate within a span of ticks after the oldest, or 0."""
     best = 0
@@ -97,7 +97,7 @@ def _strongest(waiting: np.ndarray, nearest: int, furthest: int, besides: int) -
     return best
 
 
-@njit(cache=True)
+@compiled
 def describe_doubt(
     queue: np.void, entries: np.ndarray, context: np.void, now: int, out: Integers
 ) -> None:

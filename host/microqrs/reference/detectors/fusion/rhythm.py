@@ -1,8 +1,8 @@
 """The intervals between beats that `fusion` has come to expect. All are logarithms of ticks."""
 
 import numpy as np
-from numba import njit
 
+from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.fusion.network import OCTAVE, clip, log2
 
 HALF_SECOND = 6 * OCTAVE
@@ -27,13 +27,13 @@ RHYTHM = np.dtype(
 )
 
 
-@njit(cache=True)
+@compiled
 def _place(interval: int) -> tuple[int, int]:
     """The bin below an interval, and the way from it to the next."""
     return divmod(min(max(interval - _SHORTEST, 0), _BIN_WIDTH * (_BINS - 1) - 1), _BIN_WIDTH)
 
 
-@njit(cache=True)
+@compiled
 def familiarity(rhythm: np.void, interval: int) -> int:
     """How common an interval has been, as a logarithm around 0."""
     below, part = _place(interval)
@@ -42,7 +42,7 @@ def familiarity(rhythm: np.void, interval: int) -> int:
     return (log2(count + 64) - log2(rhythm["total"] + 512) + 32) >> 1
 
 
-@njit(cache=True)
+@compiled
 def note_interval(rhythm: np.void, interval: int, trust: int) -> None:
     """`trust` is 0 for a doubtful interval, 1 for a sure one, and 2 for that in a clear signal."""
     if rhythm["intervals"] == 0:

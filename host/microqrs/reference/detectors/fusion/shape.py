@@ -1,39 +1,14 @@
 """What a candidate of `fusion` looks like: its outline, its R peak, and its likeness to others."""
 
 import numpy as np
-from numba import njit
 
-from microqrs.reference.detectors.fusion.front import SCORE_REACH, Integers, bulge
-from microqrs.reference.detectors.fusion.network import clip, log2
+from microqrs.reference import Integers
+from microqrs.reference.compiling import compiled
+from microqrs.reference.detectors.fusion.front import SCORE_REACH, bulge
+from microqrs.reference.detectors.fusion.network import OCTAVE, clip, log2
 
 # Ticks from the candidate. The outline is the rise from each to the next.
-TAPS = (
-    -26,
-    -21,
-    -17,
-    -13,
-    -10,
-    -8,
-    -6,
-    -5,
-    -4,
-    -3,
-    -2,
-    -1,
-    0,
-    1,
-    2,
-    3,
-    4,
-    5,
-    6,
-    8,
-    11,
-    14,
-    17,
-    20,
-    24,
-)
+TAPS = (-26, -21, -17, -13, -10, -8, *range(-6, 7), 8, 11, 14, 17, 20, 24)
 OUTLINE = len(TAPS) - 1
 CORE_START, CORE_STOP = 6, 18  # the part of the outline that a narrow QRS fills
 
@@ -57,7 +32,7 @@ _OTHER_SIGN = 100
 _SAME_KIND = 140
 
 
-@njit(cache=True)
+@compiled
 def _vertex(left: int, middle: int, right: int) -> int:
     """Where a parabola through three values peaks, in 256ths of a tick from the middle one."""
     fall_left, fall_right = max(middle - left, 0), max(middle - right, 0)
@@ -66,7 +41,7 @@ def _vertex(left: int, middle: int, right: int) -> int:
     return 256 * fall_left // (fall_left + fall_right) - 128 if fall_left + fall_right else 0
 
 
-@njit(cache=True)
+@compiled
 def _summit(ticks: Integers, at: int, reach: int) -> int:
     sign = 1 if bulge(ticks, at, reach) > 0 else -1
     return _vertex(
@@ -76,7 +51,7 @@ def _summit(ticks: Integers, at: int, reach: int) -> int:
     )
 
 
-@njit(cache=True)
+@compiled
 def locate_peak(ticks: Integers, at: int, habit: int) -> tuple[int, int]:
     """The R peak, in 256ths of a tick from the candidate, and its sign: the largest wave nearby.
 
@@ -91,14 +66,14 @@ def locate_peak(ticks: Integers, at: int, habit: int) -> tuple[int, int]:
     return 256 * (peak - at) + _summit(ticks, peak, _PEAK_REACH), side
 
 
-@njit(cache=True)
+@compiled
 def trace_outline(ticks: Integers, at: int, outline: Integers) -> int:
     """Fill in the outline, upright and scaled to a score of 256. Returns the candidate's sign."""
     score = bulge(ticks, at, SCORE_REACH)
     sign = 1 if score > 0 else -1
     lean = _summit(ticks, at, SCORE_REACH)
     side, sixteenths = (1 if lean > 0 else -1), abs(lean) >> 4
-    shift = max(0, log2(abs(score)) // 32 - 9)
+    shift = max(0, log2(abs(score)) // OCTAVE - 9)
     scale = (1 << 18) // (abs(score) >> shift)
     previous = 0
     for index, tap in enumerate(TAPS):
@@ -112,7 +87,7 @@ def trace_outline(ticks: Integers, at: int, outline: Integers) -> int:
     return sign
 
 
-@njit(cache=True)
+@compiled
 def compare(templates: np.ndarray, outline: Integers, sign: int) -> tuple[int, int]:
     """Measure the outline against each template. Returns the usual one, and the nearest other."""
     usual = 0
@@ -135,7 +110,7 @@ def compare(templates: np.ndarray, outline: Integers, sign: int) -> tuple[int, i
     return usual, second if templates[second]["core"] < templates[first]["core"] else first
 
 
-@njit(cache=True)
+@compiled
 def absorb(
     templates: np.ndarray,
     usual: int,
