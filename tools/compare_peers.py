@@ -20,7 +20,7 @@ from microqrs.records import list_database, open_record
 from microqrs.records.conditioning import condition
 from microqrs.records.recording import Millivolts, Recording
 from microqrs.reference.detectors import detect_counts
-from tools.doc_tables import replace_table
+from tools.doc_tables import read_table, replace_table
 
 _PAGE = Path(__file__).parents[1] / "docs" / "fusion.md"
 _HEADER = ("Database", "Detector", "F1", "Missed", "False", "F1 within 50 ms", "ns a sample")
@@ -37,7 +37,9 @@ class Signal:
 
 
 def _fusion(signal: Signal) -> ArrayLike:
-    return detect_counts("fusion", signal.counts, signal.rate_hz, signal.counts_per_mv)["peak"]
+    """With each peak's place within its sample, as in the `time_s` that users get."""
+    beats = detect_counts("fusion", signal.counts, signal.rate_hz, signal.counts_per_mv)
+    return beats["peak"] + beats["fraction"] / 256
 
 
 def _sleepecg(signal: Signal) -> ArrayLike:
@@ -122,7 +124,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("databases", nargs="*", default=["mitdb", "nstdb"], metavar="DATABASE")
     parser.add_argument("--only", action="append", choices=DETECTORS, help="repeat for several")
-    parser.add_argument("--write", action="store_true", help=f"put the table in docs/{_PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"update these rows in {_PAGE.name}")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # the libraries' own
     rows = [
@@ -131,7 +133,8 @@ def main() -> None:
         for name, tally in compare(database, arguments.only or list(DETECTORS)).items()
     ]
     if arguments.write:
-        replace_table(_PAGE, "peers", _HEADER, rows)
+        latest = {row[:2]: row for row in (*read_table(_PAGE, "peers"), *rows)}
+        replace_table(_PAGE, "peers", _HEADER, latest.values())
     else:
         for row in (_HEADER, *rows):
             print(*row, sep="\t")
