@@ -15,6 +15,8 @@ from microqrs.records.spool import Placed
 
 Floats = NDArray[np.float64]
 
+FEWEST_STAMPS = 4  # that show a pace
+
 # Counters of 16, 30 and 32 bits, and clocks that show only minutes, 12 hours or 24 hours.
 _WRAPS = (2.0**16, 2.0**30, 2.0**32, 3600.0, 43_200.0, 86_400.0)
 _LONGEST_GAP_AT_WRAP_ROWS = 1 << 20
@@ -47,7 +49,7 @@ def measure_pace(stamps: Floats) -> Pace | None:
     if falls.sum() > 2 and (stamps == np.rint(stamps)).all():
         modulus = float(np.ptp(stamps) + np.median(steps[steps > 0]))
         steps[falls] += modulus
-    if (steps > 0).sum() < 3 or (steps < 0).sum() > 0.25 * (steps > 0).sum():
+    if (steps > 0).sum() < FEWEST_STAMPS - 1 or (steps < 0).sum() > 0.25 * (steps > 0).sum():
         return None
 
     # A burst ends at a step that is not small beside the mean step, leaps aside.

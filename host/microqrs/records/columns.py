@@ -17,7 +17,7 @@ from microqrs.records.channels import (
     names_other_signal,
     words,
 )
-from microqrs.records.clock import Floats, Pace, measure_pace
+from microqrs.records.clock import FEWEST_STAMPS, Floats, Pace, measure_pace
 from microqrs.records.limits import check_rate, is_supported
 from microqrs.records.units import measure_beats
 
@@ -201,6 +201,8 @@ def _no_rate(columns: Sequence[Column], rates_hz: list[float], source: str) -> I
     for column in columns:
         if column.keeps_time and column.pace:
             cause = f"{column.label!r} counts samples, or has no unit of time"
+        elif column.keeps_time and np.isfinite(column.head).sum() < FEWEST_STAMPS:
+            cause = f"{column.label!r} holds too few times"
         elif column.keeps_time:
             cause = f"the times in {column.label!r} are out of order, or rounded too far to use"
             break

@@ -42,7 +42,7 @@ def find_layout(lines: list[str], source: str) -> Layout:
     rows = [dialect.split(line) for line in sample_lines(lines)]
     rows = [row for row in rows if any(map(_is_value, row[dialect.prefixed :]))]
     if not rows:
-        raise InputError(f"{source} has no rows of numbers in its first {len(lines)} lines")
+        raise _no_rows(lines, source)
     widths = Counter(map(len, rows))
     width = max(width for width, count in widths.items() if count >= 0.2 * max(widths.values()))
     shares = [sum(i < len(row) and _is_value(row[i]) for row in rows) for i in range(width)]
@@ -52,6 +52,8 @@ def find_layout(lines: list[str], source: str) -> Layout:
         if shares[i] >= 0.8 * max(shares[dialect.prefixed :])
     ]
     first_number, first_row = _find_start(lines, dialect, filled)
+    if _is_only_a_title(lines[first_number:]):
+        raise _no_rows(lines, source)
 
     preamble = read_preamble(lines[:first_row], dialect, max(filled) + 1)
     body = [line for line in lines[first_number:] if not is_empty(line)][: _HEAD_CELLS // width]
@@ -73,6 +75,16 @@ def find_layout(lines: list[str], source: str) -> Layout:
         columns.append(Column(index, name, _reader(dates, decimal_marks[index])(column), dates))
     fs_hz = preamble.fs_hz or _rate_column(columns)
     return Layout(dialect, first_row, columns, decimal_marks, fs_hz, preamble.unit)
+
+
+def _no_rows(lines: list[str], source: str) -> InputError:
+    return InputError(f"{source} has no rows of numbers in its first {len(lines)} lines")
+
+
+def _is_only_a_title(lines: list[str]) -> bool:
+    """Whether the one line with a number is like "Test 1", above the names of an empty table."""
+    later = [line for line in lines[1:] if not cells.is_missing(line) and not is_empty(line)]
+    return bool(later) and not any(re.search(r"\d", line) for line in later)
 
 
 def _is_value(cell: str) -> bool:
