@@ -4,6 +4,7 @@ import os
 import queue
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 TIMEOUT_S = 15.0  # for each piece, so a server that trickles cannot hold us either
@@ -19,9 +20,9 @@ class DownloadError(Exception):
 
 
 def download(url: str, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{path.name}.{os.getpid()}.part")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
             for piece in _pieces(url):
                 file.write(piece)
@@ -30,8 +31,11 @@ def download(url: str, path: Path) -> None:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        raise DownloadError(f"cannot write in {path.parent}: {error.strerror}") from error
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 def _pieces(url: str) -> Iterator[bytes]:

@@ -10,6 +10,7 @@ import pytest
 from microqrs import download
 from microqrs.errors import InputError
 from microqrs.records import list_database, open_record, physionet
+from microqrs.records.labels import read_labels
 from support.recordings import assert_beats, sampled
 
 FILES = {
@@ -74,6 +75,23 @@ def test_a_database_is_downloaded_once(server, tmp_path):
 def test_a_version_may_be_named_and_annotations_may_be_absent(server):
     server.files = {f"/db/2.1/{name}": FILES[name] for name in ("a.hea", "a.dat")}
     assert open_record("db/2.1/a").annotations is None
+
+
+def test_other_labels_are_downloaded_whole_when_asked_for(server, tmp_path):
+    assert read_labels("db/a", "q1c") is None
+    server.files["a.q1c"], server.faults["a.q1c"] = FILES["a.atr"], "cut"
+    with pytest.raises(InputError, match="cut short"):
+        read_labels("db/a", "q1c")
+    assert cached(tmp_path) == ["a.atr", "a.dat", "a.hea"]
+    server.faults.clear()
+    assert read_labels("db/a", "q1c").times_s.tolist() == [0.5]
+
+
+def test_a_place_that_cannot_be_written_is_named(server, tmp_path):
+    (tmp_path / "taken").touch()
+    url = f"http://127.0.0.1:{server.server_port}/db/1.0.0/a.dat"
+    with pytest.raises(download.DownloadError, match=r"cannot write in .*taken"):
+        download.download(url, tmp_path / "taken" / "a.dat")
 
 
 def test_segments_are_downloaded_too(server):

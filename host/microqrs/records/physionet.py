@@ -76,10 +76,8 @@ def fetch_record(spec: str) -> Path:
 def fetch_beside(path: Path) -> None:
     """Download one more file of a cached record, if the server has it."""
     spec = path.relative_to(cache_folder()).as_posix()
-    with _staging() as name, suppress(_NotOnServerError):
-        staged = Path(name) / path.name
-        _download(spec, staged, spec)
-        staged.replace(path)
+    with suppress(_NotOnServerError):
+        _download(spec, path, spec)
 
 
 def fetch_listing(database: str) -> Path:
