@@ -1,4 +1,4 @@
-"""EDF, BDF, WAV and NumPy files."""
+"""EDF, BDF, WAV, FLAC and NumPy files."""
 
 import edfio
 import numpy as np
@@ -64,6 +64,24 @@ def test_edf_with_no_named_ecg_asks_for_the_channel(tmp_path):
 def test_wav(tmp_path, subtype, channels):
     soundfile.write(tmp_path / "a.wav", np.column_stack(channels) * 0.8, 500, subtype)
     assert_beats(open_record(tmp_path / "a.wav"))
+
+
+def test_flac(tmp_path):
+    soundfile.write(tmp_path / "a.flac", MILLIVOLTS * 0.8, 500)
+    assert_beats(open_record(tmp_path / "a.flac"))
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [("a.edf", write_edf), ("a.wav", lambda path: soundfile.write(path, MILLIVOLTS / 2, 500))],
+)
+def test_the_seconds_offered_for_a_truncated_file_can_be_read(tmp_path, name, write):
+    path = tmp_path / name
+    write(path)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 55 // 100])
+    with pytest.raises(InputError, match=r"--seconds 6$"):
+        open_record(path)
+    assert_beats(open_record(path, seconds=6), BEATS_S[BEATS_S < 6])
 
 
 def test_wav_at_an_audio_rate_is_refused(tmp_path):

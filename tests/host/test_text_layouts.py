@@ -225,6 +225,11 @@ def test_the_size_of_a_block_changes_nothing(tmp_path, monkeypatch, name):
     np.testing.assert_array_equal(pieces.millivolts(), whole.millivolts())
 
 
+@pytest.mark.parametrize("name", ["ecg.csv.gz", "ecg.CSV.GZ"])
+def test_a_gzipped_file_is_named_as_the_file_in_it(tmp_path, name):
+    assert read(tmp_path, RESAVES["gzip"](text_of("chest strap")), name).name == "ecg"
+
+
 @pytest.mark.parametrize("separator", [",", ", ", " ", ";"])
 def test_samples_on_one_line(tmp_path, separator):
     text = separator.join(f"{value:.3f}" for value in sampled(250)[1])

@@ -67,12 +67,12 @@ def choose_channel(
     if len(found) != 1:
         raise InputError(
             f"{source}: cannot tell which channel is the ECG; choose with --channel from "
-            + list_channels(names, found or None)
+            + _list_channels(names, found or None)
         )
     return found[0]
 
 
-def list_channels(names: Sequence[str], indices: Sequence[int] | None = None) -> str:
+def _list_channels(names: Sequence[str], indices: Sequence[int] | None = None) -> str:
     indices = range(len(names)) if indices is None else indices
     listed = [f"{i} ({names[i]})" if names[i] else str(i) for i in indices[:_MOST_NAMED]]
     return ", ".join(listed) + (", ..." if len(indices) > _MOST_NAMED else "")
@@ -87,7 +87,7 @@ def find_channel(names: Sequence[str], wanted: str | int, source: str) -> int:
                 return spelt.index(spelling(wanted))
     if str(wanted).strip().isdecimal() and int(wanted) < len(names):
         return int(wanted)
-    raise InputError(f"{source} has no channel {wanted!r}; it has {list_channels(names)}")
+    raise InputError(f"{source} has no channel {wanted!r}; it has {_list_channels(names)}")
 
 
 def _without_unit(name: str) -> str:

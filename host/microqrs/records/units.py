@@ -47,7 +47,7 @@ def millivolts_per(unit: str) -> float:
     return _UNITS[unit][0]
 
 
-class Beats(NamedTuple):
+class BeatLook(NamedTuple):
     """The look of a signal, in its own unit."""
 
     height: float
@@ -55,7 +55,7 @@ class Beats(NamedTuple):
     spiky: bool  # most of it has brief swings far above the rest, as an ECG has
 
 
-def measure_beats(chunks: Iterable[Millivolts], fs_hz: float) -> Beats | None:
+def measure_beats(chunks: Iterable[Millivolts], fs_hz: float) -> BeatLook | None:
     """None if the signal is flat, missing or too short to tell."""
     windows = np.concatenate([np.empty((0, 3)), *(_windows(chunk, fs_hz) for chunk in chunks)])
     if not len(windows):
@@ -63,7 +63,7 @@ def measure_beats(chunks: Iterable[Millivolts], fs_hz: float) -> Beats | None:
     spiky = windows[:, 0] > _SPIKY * windows[:, 1]
     # Stretches of hum or noise, while the electrodes were off, say nothing about the beats.
     height, _, level = np.median(windows[spiky] if spiky.mean() > 0.1 else windows, axis=0)
-    return Beats(float(height), float(level), bool(spiky.mean() > 0.5))
+    return BeatLook(float(height), float(level), bool(spiky.mean() > 0.5))
 
 
 def _windows(chunk: Millivolts, fs_hz: float) -> Millivolts:
@@ -110,7 +110,7 @@ def to_millivolts(raw: Recording, unit: str | None) -> Recording:
     return _scaled(raw, 1 / per_mv)
 
 
-def _is_credible(beats: Beats | None, unit: str) -> bool:
+def _is_credible(beats: BeatLook | None, unit: str) -> bool:
     if beats is None:
         return True
     height_mv = beats.height * millivolts_per(unit)

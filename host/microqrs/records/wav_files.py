@@ -25,7 +25,7 @@ def read(path: Path, request: Request) -> Recording:
         try:
             info = soundfile.info(file)
         except RuntimeError as error:
-            raise InputError(f"{path} is truncated, or is not a WAV file") from error
+            raise InputError(f"{path} is truncated, or is not a WAV or FLAC file") from error
     fs_hz = info.samplerate
     check_extent(fs_hz, info.frames, request.seconds, str(path))
     # libsndfile mentions a short file only in its log.

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from microqrs.errors import InputError
+from microqrs.records.conditioning import FULL_SCALE
 from microqrs.records.recording import CHUNK_SAMPLES
 from uqrs.protocol import NO_SAMPLE
 
@@ -170,7 +171,11 @@ class RecordWriter:
         samples = np.asarray(counts).ravel()
         if not len(samples):
             return
-        if samples.dtype.kind not in "iu" or samples.min() < NO_SAMPLE or samples.max() > 32767:
+        if (
+            samples.dtype.kind not in "iu"
+            or samples.min() < NO_SAMPLE
+            or samples.max() > FULL_SCALE
+        ):
             raise InputError("samples to record must be whole counts that fit 16 signed bits")
         self._append(samples.astype("<i2"), "lead off")
 

@@ -46,7 +46,7 @@ def read(path: Path, request: Request) -> Recording:
         spool = spool_rows(rows, timing, request.seconds, source)
     reader.report()
     raw = Recording(
-        name=Path(path.name.removesuffix(".gz")).stem,
+        name=Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem,
         channel=signal.label,
         fs_hz=timing.fs_hz,
         sample_count=spool.sample_count,
