@@ -1,4 +1,4 @@
-"""`microqrs detect`, the beat files, and bad usage."""
+"""`microqrs detect`, the beat files, and bad usage of any command."""
 
 import csv
 import io
@@ -131,12 +131,3 @@ def test_help_imports_nothing_heavy():
         "assert not {'numpy', 'numba', 'scipy', 'wfdb', 'rich', 'serial'} & set(sys.modules)"
     )
     assert "replay" in subprocess.check_output([sys.executable, "-c", script], text=True)
-
-
-def test_bench_reports_time_and_sizes():
-    result = microqrs("bench", "--detector", "box", "--seconds", 10, "--target", "python", "--json")
-    (box,) = result.json["results"]
-    assert box["beats"] >= 10
-    assert 0 < box["mean_us"] <= box["worst_block_us"]
-    assert box["state_bytes"] < 512 < box["code_bytes"]
-    assert box["mean_cycles"] is None

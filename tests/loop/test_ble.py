@@ -16,6 +16,7 @@ from microqrs.link.live import Live, Samples  # noqa: E402
 from microqrs.targets import Target  # noqa: E402
 from microqrs.targets import ble as ble_target  # noqa: E402
 from support.commands import microqrs  # noqa: E402
+from support.live import of_kind  # noqa: E402
 from support.radio import backends  # noqa: E402
 from support.radio.air import LIBRARIES, Air  # noqa: E402
 from uqrs import protocol  # noqa: E402
@@ -70,10 +71,6 @@ def read_until(live, enough):
     return items
 
 
-def count(items, kind):
-    return sum(isinstance(item, kind) for item in items)
-
-
 @every_library
 def test_a_fitness_app_reads_rate_and_rr_and_can_come_back(air, library):
     board = air.add_board(library, profile())
@@ -99,9 +96,9 @@ def test_a_record_is_replayed(air, library):
 def test_raw_samples_fit_at_the_highest_rate_in_paced_packets(air, library):
     board = air.add_board(library, profile(360, raw=True))
     with Target("ble").connect() as (connection, _), Live(connection) as live:
-        items = read_until(live, lambda items: count(items, Samples) >= 40)
+        items = read_until(live, lambda items: len(of_kind(items, Samples)) >= 40)
         assert live.lost_frames == live.health.dropped_frames == 0
-    blocks = [item for item in items if isinstance(item, Samples)]
+    blocks = of_kind(items, Samples)
     assert sum(len(block.counts) for block in blocks[:-1]) == blocks[-1].sample - blocks[0].sample
     packets = [(ms, data) for ms, uuid, data in board.notified if uuid == ble.UART_FROM_BOARD]
     assert max(len(data) for _, data in packets) == 20
@@ -114,7 +111,7 @@ def test_beats_flow_again_after_the_board_was_out_of_range(air, library):
     for _ in range(2):
         with Target("ble").connect() as (connection, _):
             live = Live(connection, raw=False).__enter__()
-            read_until(live, lambda items: count(items, Beat) >= 2)
+            read_until(live, lambda items: len(of_kind(items, Beat)) >= 2)
             assert live.lost_frames == 0
             board.go_out_of_range()
             with pytest.raises(LinkError, match="lost ble"):
@@ -134,7 +131,16 @@ def test_commands_and_raw_samples_are_off_by_default(air):
     with Target("ble").connect() as (connection, _), pytest.raises(InputError, match="raw"):
         Live(connection, raw=True).__enter__()
     with Target("ble").connect() as (connection, _), Live(connection, raw=False) as live:
-        assert count(read_until(live, lambda items: count(items, Beat)), Samples) == 0
+        assert not of_kind(read_until(live, lambda items: of_kind(items, Beat)), Samples)
+
+
+def test_without_the_ecg_the_monitor_shows_the_heart_rate_but_cannot_record(air, tmp_path):
+    air.add_board(ANY_LIBRARY, profile())
+    result = microqrs("monitor", "--target", "ble", "--terminal", "--seconds", 5)
+    assert result.status == 0 and "heart rate 72 bpm" in result.out and "Beats only" in result.out
+    result = microqrs("monitor", "--target", "ble", "--terminal", "--record", tmp_path / "take")
+    assert "does not allow raw samples" in result.refusal(2)
+    assert not list(tmp_path.iterdir())
 
 
 def test_half_a_command_does_not_trouble_the_next_host(air):

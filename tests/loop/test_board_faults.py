@@ -16,8 +16,9 @@ from support.live import (
     profile,
     states_of,
 )
-from support.stand_in_board import StandInBoard, patient
+from support.stand_in_board import StandInBoard, board_on, patient
 from uqrs import protocol
+from uqrs.sources.sampler import LOST_TICKS
 
 RATE_HZ = 250
 BEATS_S = patient().annotations.times_s
@@ -27,16 +28,17 @@ def started_s(board):
     return board.ask("timers[0].started_us") / 1e6
 
 
-def board_on(port, **options):
-    return StandInBoard(profile("esp32" if port == "esp32" else "pico"), port, **options)
+def sampling_losses(board):
+    """Lost ticks, overrun samples and faults, since power-up."""
+    health = board.ask("list(board.live.health())")
+    return health[protocol.HEALTH_LOST_TICKS : protocol.HEALTH_FAULTS + 1]
 
 
 def assert_on_time(items, began_s, after_s, lag=0):
     """The beats after a fault lie where the patient's do, so no sample was dropped or added."""
     samples = np.array([beat.sample for beat in of_kind(items, Beat)])
-    found_s = (
-        began_s + (samples + 1 - lag) / RATE_HZ
-    )  # the first tick comes a period after the start
+    # The first tick comes a period after the start.
+    found_s = began_s + (samples + 1 - lag) / RATE_HZ
     found_s = found_s[found_s > after_s]
     assert len(found_s) >= 3
     errors_s = found_s - BEATS_S[np.abs(found_s[:, None] - BEATS_S).argmin(axis=1)]
@@ -106,7 +108,7 @@ def test_a_host_that_stops_reading_or_is_unplugged_loses_frames_only(port, fault
         board.run(7)
         board.do(f"{fault} = True")
         items += live.read(5)
-        assert board.ask("board.live.health()[2:4]  == array('i', (0, 0))")
+        assert sampling_losses(board) == [0, 0, 0]
     assert live.lost_frames > 30
     assert (live.health.dropped_frames > 0) == (port != "esp32" and fault == "host_reads")
     assert not notices_of(items)
@@ -118,7 +120,7 @@ def test_a_usb_port_that_gives_no_warning_of_a_stall_does_not_overrun_the_ring()
     wiring = profile("esp32-s3", links=[{"raw": True}])
     with StandInBoard(wiring, "esp32", before="native_usb = True; host_reads = False") as board:
         board.run(30)
-        assert board.ask("list(board.live.health()[2:5])") == [0, 0, 0]
+        assert sampling_losses(board) == [0, 0, 0]
         board.do("host_reads = True")
         board.run(5)
         assert frames_of(board.take(), protocol.HEALTH)[-1].fields()[-1] > 100  # dropped frames
@@ -168,8 +170,8 @@ def test_a_reset_ends_a_strict_session():
 
 @pytest.mark.parametrize("port", ["rp2", "esp32"])
 def test_an_i2c_device_that_vanishes_is_reported_and_found_again(port):
-    wiring = profile(front_end={"kind": "ads1115"}, counts_per_mv=8800, timer=-(port == "rp2"))
-    with StandInBoard(wiring, port) as board, Live(board.connect(), Settings()) as live:
+    wiring = {"front_end": {"kind": "ads1115"}, "counts_per_mv": 8800}
+    with board_on(port, **wiring) as board, Live(board.connect(), Settings()) as live:
         began_s = started_s(board)
         items = live.read(5)
         board.do("del i2c_chips[0x48]")
@@ -245,8 +247,13 @@ def test_every_counter_wraps_without_a_trace():
         with board_on("rp2", before=before) as board, Live(board.connect(), Settings()) as live:
             items = live.read(5)
             board.do("mask_interrupts(30000)")
-            items += live.read(5) + live.stop()
-        return [item for item in items if not isinstance(item, Samples)], counts_of(items).tolist()
+            items += live.read(5)
+            counters = board.ask(
+                "time_module.ticks_ms(), board.live.pipeline.position, board.live.health()[2]"
+            )
+            items += live.stop()
+        events = [item for item in items if not isinstance(item, Samples)]
+        return events, counts_of(items).tolist(), counters
 
     # Both clocks and the sample numbers wrap after 3 s, and the count of lost ticks in the stall.
     near_the_end = (
@@ -254,9 +261,11 @@ def test_every_counter_wraps_without_a_trace():
         "board.live.__init__(board.live._profile, board.live.rig)\n"
         "board.live.audiences = board.application.audiences\n"
         f"board.live.rig.first_position = {protocol.POSITION_MASK - 3 * RATE_HZ}\n"
-        f"board.live.rig.sampler.state[2] = {protocol.COUNTER_MASK - 2}"
+        f"board.live.rig.sampler.state[{LOST_TICKS}] = {protocol.COUNTER_MASK - 2}"
     )
-    assert session(near_the_end) == session("")
+    (*wrapped, wrapped_counters), (*plain, counters) = session(near_the_end), session("")
+    assert wrapped == plain
+    assert np.subtract(counters, wrapped_counters).tolist() == [3000, 3 * RATE_HZ + 1, 3]
 
 
 @pytest.mark.parametrize("port", ["rp2", "esp32"])
@@ -293,7 +302,7 @@ def test_the_watchdog_is_opt_in_and_fed_through_a_stalled_write():
     [("rp2", "machine.mem32 == {0x4005B000: 1 << 30}"), ("esp32", "watchdog.timeout_ms > 3600000")],
 )
 def test_ctrl_c_disarms_the_watchdog(port, disarmed):
-    with StandInBoard(profile(watchdog_ms=2000, timer=-(port == "rp2")), port) as board:
+    with board_on(port, watchdog_ms=2000) as board:
         board.run(1)
         assert not board.ask(disarmed)
         board.write(b"\x03")

@@ -1,7 +1,6 @@
 """Whatever a command does, a function of `microqrs` does with the same result."""
 
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,6 @@ import wfdb
 
 import microqrs
 from support.commands import microqrs as command
-from support.kernels import SOURCE
-from support.needs import needs_image, needs_unix
 from support.signals import ecg_counts
 
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
@@ -66,38 +63,11 @@ def test_score_gives_the_commands_figures(tmp_path):
     assert (tmp_path / "page.html").is_file()
 
 
-@needs_unix
-def test_the_pieces_of_follow_make_one_signal_and_keep_their_boundaries():
-    settings = microqrs.Settings("box", boundaries=True)
-    pieces = list(microqrs.follow("unix", settings, seconds=4, every_s=0.05))
-    counts = np.concatenate([piece.counts for piece in pieces])
-    times_s = np.concatenate([piece.beats.time_s for piece in pieces])
-    onsets_s = np.concatenate([piece.beats.onset_s for piece in pieces])
-    expected = microqrs.detect(counts / 1000, 250, detector="box", boundaries=True)
-    assert len(pieces) > 50 and np.isfinite(onsets_s).sum() >= 3
-    np.testing.assert_array_equal([times_s, onsets_s], [expected.time_s, expected.onset_s])
-
-
 def test_watch_records_without_a_view(tmp_path):
     name = str(tmp_path / "walk")
     microqrs.watch("python", "box", play="demo", speed=100, seconds=10, record=name, view=None)
     expected = microqrs.run_reference("demo", "box", seconds=10).beats
     assert wfdb.rdann(name, "qrs").sample.tolist() == np.rint(360 * expected.time_s).tolist()
-
-
-def test_bench_times_each_detector(tmp_path):
-    firmware = shutil.copytree(SOURCE, tmp_path / "uqrs")
-    target = microqrs.Target("python", firmware=str(firmware))
-    done = microqrs.bench(target, ["box", "fusion"], seconds=5)
-    box, fusion = done.results
-    assert (done.identity.emitter, box.detector, box.beats) == ("bytecode", "box", fusion.beats)
-    assert 0 < box.code_bytes < fusion.code_bytes / 4
-
-
-@needs_image
-def test_the_load_of_several_detectors_is_measured_in_one_go():
-    loads = microqrs.bench_load("emulator", ["box", "mobd"], seconds=1).results
-    assert [(each.detector, each.lost_ticks) for each in loads] == [("box", 0), ("mobd", 0)]
 
 
 @pytest.mark.parametrize(

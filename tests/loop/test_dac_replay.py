@@ -46,7 +46,7 @@ def after(share, action):
 )
 def test_a_board_plays_to_itself(port, wiring, rate_hz):
     # With nobody on the electrodes, the lead-off pins are high.
-    with StandInBoard(wiring, port, before="pins[10] = pins[32] = 1") as board:
+    with StandInBoard(wiring, port, before=f"pins[{wiring['lead_off'][0]}] = 1") as board:
         run = replay(board, rate_hz)
         assert board.ask("console.dropped, len(timers)") == [0, 1]
     assert_perfect(run)

@@ -1,8 +1,6 @@
 """Sampling under stock runtimes on the emulated Pico. tools/sampling_runs.py has the long runs."""
 
-import os
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,12 +18,13 @@ from support.commands import microqrs
 from support.live import (
     assert_as_the_reference,
     frames_of,
+    greeted,
     notices_of,
     of_kind,
     profile,
     states_of,
 )
-from support.needs import needs_circuitpython, needs_image
+from support.needs import CIRCUITPYTHON_IMAGE, needs_circuitpython, needs_image
 from uqrs import protocol
 
 ADS1115 = {"front_end": {"kind": "ads1115", "channel": 2}, "counts_per_mv": 8800}
@@ -38,12 +37,6 @@ def started(image=None, **changes):
     return closing(pico)
 
 
-def greeted(transport):
-    connection = Connection(transport)
-    connection.greet()
-    return connection
-
-
 @needs_image
 def test_replay_via_dac():
     outcome = microqrs(
@@ -52,6 +45,14 @@ def test_replay_via_dac():
     said = outcome.json
     assert (outcome.status, said["mismatches"], said["lost_ticks"], said["beats"]) == (0, 0, 0, 7)
     assert (said["pacing"], said["measured_rate_hz"]) == ("hard timer", 360.101)
+
+
+@needs_image
+def test_no_tick_is_lost_with_every_measurement_on():
+    sampling = ["--target", "emulator", "--via", "dac", "--rate", 360, "--seconds", 13]
+    result = microqrs("replay", "demo", *sampling, "--compress", "--fibrillation", "--json").json
+    assert (result["lost_ticks"], result["mismatches"]) == (0, 0)
+    assert result["compression"]["median_correlation"] > 0.97
 
 
 @needs_image
@@ -118,8 +119,7 @@ def test_the_whole_firmware_keeps_its_budget():
 @needs_circuitpython
 @pytest.mark.parametrize("front_end", [{}, ADS1115])
 def test_circuitpython_keeps_up_and_gives_the_beats_of_the_reference(front_end):
-    image = Path(os.environ["MICROQRS_CIRCUITPYTHON_IMAGE"])
-    with started(image, **front_end) as pico, Live(greeted(pico), Settings()) as live:
+    with started(CIRCUITPYTHON_IMAGE, **front_end) as pico, Live(greeted(pico), Settings()) as live:
         items = live.read(4) + live.stop()
     assert (live.stream.pacing, live.health[1:]) == ("deadline loop", (250, 0, 0, 0, 0, 0))
     assert len(of_kind(items, Beat)) >= 4

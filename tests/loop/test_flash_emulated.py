@@ -1,10 +1,8 @@
 """Flashing a stock runtime on the emulated Pico, as a user would."""
 
-import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -16,7 +14,7 @@ from microqrs.targets import Target
 from microqrs.targets.emulator.pico import EmulatedPico
 from microqrs.targets.images import local_image
 from support.commands import microqrs
-from support.needs import needs_circuitpython, needs_image
+from support.needs import CIRCUITPYTHON_IMAGE, needs_circuitpython, needs_image
 
 pytest.importorskip("rp2040py")
 
@@ -78,7 +76,7 @@ def test_circuitpython_starts_what_was_copied_to_its_drive(tmp_path, monkeypatch
     def boot(port):
         paths = tmp_path.rglob("*.py")
         files = {path.relative_to(tmp_path).as_posix(): path.read_bytes() for path in paths}
-        return EmulatedPico(Path(os.environ["MICROQRS_CIRCUITPYTHON_IMAGE"]), files)
+        return EmulatedPico(CIRCUITPYTHON_IMAGE, files)
 
     monkeypatch.setattr(starting, "SerialTransport", boot)
     (tmp_path / "boot_out.txt").write_text("Adafruit CircuitPython 9.2.2; Pico with rp2040")

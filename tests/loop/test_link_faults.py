@@ -5,11 +5,11 @@ import random
 import pytest
 
 from microqrs.errors import InputError, LinkError
-from microqrs.link.connection import Connection
 from microqrs.link.frames import Frame, FrameParser, encode
 from microqrs.link.injection import Injection
 from microqrs.settings import Settings
 from support.bench_board import BenchBoard
+from support.live import greeted
 from support.pipelines import expected_events
 from support.signals import ecg_counts
 from uqrs import protocol
@@ -26,12 +26,6 @@ DAMAGE = {
     ),
     "boot text": lambda data, at, rng: data[:at] + BOOT_TEXT + data[at:],
 }
-
-
-def greeted(board):
-    connection = Connection(board)
-    connection.greet()
-    return connection
 
 
 def replayed(board, counts=COUNTS):

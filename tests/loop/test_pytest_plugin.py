@@ -1,16 +1,14 @@
 """The `microqrs_board` fixture, and live streams from the desktop targets."""
 
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from microqrs import builds
 from microqrs.errors import InputError
 from microqrs.targets import Target
 from microqrs.testing import Board
+from support.planting import planted
 
 USERS_TEST = """
 def test_my_board(microqrs_board):
@@ -36,14 +34,10 @@ def test_a_bad_target_is_named(tmp_path):
 
 
 def test_firmware_that_differs_from_the_reference_fails_the_test(tmp_path):
-    pipeline = Path(shutil.copytree(builds.SOURCE_DIR, tmp_path / "uqrs")) / "pipeline.py"
-    source = pipeline.read_text()
-    pipeline.write_text(source.replace("self.position = 0 ", "self.position = 1 "))
-    assert pipeline.read_text() != source
-    board = Board(Target("python", firmware=tmp_path))
+    planted(tmp_path, "pipeline.py", "self.position = 0 ", "self.position = 1 ")
     # The board's own count of samples must stay right, or the link would be blamed first.
-    talk = pipeline.with_name("conversation.py")
-    talk.write_text(talk.read_text().replace("_pipeline.position)", "_pipeline.position - 1)"))
+    planted(tmp_path, "conversation.py", "_pipeline.position)", "_pipeline.position - 1)")
+    board = Board(Target("python", firmware=tmp_path))
     with pytest.raises(AssertionError, match=r"mismatches with the reference; the first is beat 1"):
         board.replay("demo", "box", seconds=5)
     with pytest.raises(InputError, match="via is"):

@@ -2,18 +2,17 @@
 
 import os
 import re
-import shutil
 import socket
 import threading
 
 import pytest
 import serial
 
-from microqrs import builds
 from microqrs.link import connection
 from microqrs.targets import Target, process
 from support.commands import microqrs
 from support.needs import needs_image, needs_pty, needs_unix
+from support.planting import planted
 from uqrs.detectors import NAMES
 
 
@@ -66,15 +65,6 @@ def test_hard_records_give_no_mismatch(name, database):
     )  # fmt: skip
     assert (result.status, result.json["gross"]["mismatches"]) == (0, 0)
     assert result.json["gross"]["beats"] > 900
-
-
-def planted(tmp_path, module, right, wrong):
-    shutil.copytree(builds.SOURCE_DIR, tmp_path / "uqrs")
-    path = tmp_path / "uqrs" / module
-    text = path.read_text(encoding="utf-8")
-    assert right in text
-    path.write_text(text.replace(right, wrong), encoding="utf-8")
-    return tmp_path
 
 
 @pytest.mark.parametrize("target", [pytest.param("unix", marks=needs_unix), "python"])
@@ -163,10 +153,7 @@ def test_a_missing_port(tmp_path):
 def test_an_image_that_cannot_be_had_says_where_to_put_it(tmp_path, monkeypatch):
     monkeypatch.delenv("MICROQRS_IMAGE", raising=False)
     monkeypatch.setattr("microqrs.targets.images.cache_dir", lambda: tmp_path)
-    with socket.socket() as unheard:
-        unheard.bind(("127.0.0.1", 0))
-        monkeypatch.setenv("MICROQRS_IMAGE_URL", f"http://127.0.0.1:{unheard.getsockname()[1]}")
-        line = microqrs("replay", "demo", "--target", "emulator").refusal(2)
+    line = microqrs("replay", "demo", "--target", "emulator").refusal(2)
     assert str(tmp_path / "images") in line
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from microqrs import builds
+from microqrs.beats.redrawing import redraw
 from microqrs.boards import NAMES, load_profile
 from microqrs.errors import InputError
 from microqrs.events import Beat, Boundaries, Status
 from microqrs.link.injection import Injection
 from microqrs.link.live import Live
-from microqrs.reference.pipeline import reference_events
 from microqrs.settings import Settings
 from support.live import (
     assert_as_the_reference,
@@ -23,14 +23,16 @@ from support.live import (
     profile,
     states_of,
 )
+from support.pipelines import expected_events
 from support.signals import ecg_counts
-from support.stand_in_board import StandInBoard, patient
+from support.stand_in_board import StandInBoard, board_on, patient
 from uqrs import protocol
 
 ESP32_PROFILES = [
     name for name in NAMES if "esp32" in name and load_profile(name).runtime == "micropython"
 ]
 BEATS_S = patient().annotations.times_s
+FAULTS = f"board.live.health()[{protocol.HEALTH_FAULTS}]"
 
 
 def unasked_beats(board, seconds, cable="console"):
@@ -57,9 +59,7 @@ def test_an_esp32_profile_compiles_samples_and_takes_injection(name):
 
         counts = ecg_counts(360, 10)
         injection = Injection(board.connect(), Settings().start_body(360, 200))
-        assert list(injection.play([counts])) == list(
-            reference_events([counts], Settings(), 360, 200)
-        )
+        assert list(injection.play([counts])) == expected_events(counts, Settings(), 360)
         assert board.ask("console.dropped") == 0
 
 
@@ -73,7 +73,7 @@ def test_an_esp32_profile_compiles_samples_and_takes_injection(name):
     ],
 )
 def test_the_true_rate_is_measured(port, rate_hz, pacing, true_rate_hz):
-    with StandInBoard(profile("esp32" if port == "esp32" else "pico"), port) as board:
+    with board_on(port) as board:
         with Live(board.connect(), rate_hz=rate_hz) as live:
             live.read(100)  # long enough for the meter to forget its start
         assert live.stream.pacing == pacing
@@ -115,11 +115,10 @@ def test_the_test_signal_beats_72_times_a_minute(rate_hz):
 def test_a_lead_that_comes_off_is_a_state_and_settles_afterwards(pin):
     with StandInBoard(profile()) as board, Live(board.connect(), Settings()) as live:
         items = live.read(6)
-        board.do(f"pins[{pin}] = 1; edges.clear()")
+        board.do(f"pins[{pin}] = 1")
         items += live.read(3)
-        assert [
-            edge for edge in board.ask("edges") if edge[1:] == [15, 1] and edge[0] > 6.3e6
-        ] == []
+        pulses_us = [time_us for time_us, *edge in board.ask("edges") if edge == [15, 1]]
+        assert pulses_us and max(pulses_us) < 6.3e6
         board.do(f"pins[{pin}] = 0")
         items += live.read(6) + live.stop()
     assert states_of(items) == ["learning", "good", "lead off", "learning", "good"]
@@ -162,8 +161,7 @@ def test_the_console_is_quiet_but_answers_when_the_profile_names_only_a_uart():
 
 @pytest.mark.parametrize("port", ["rp2", "esp32"])
 def test_plain_text_gives_way_to_a_host_and_comes_back(port):
-    text = profile("esp32" if port == "esp32" else "pico", links=[{"format": "text", "raw": True}])
-    with StandInBoard(text, port) as board:
+    with board_on(port, links=[{"format": "text", "raw": True}]) as board:
         board.run(6)
         lines = board.take().decode("ascii").splitlines()
         assert sum(bool(re.fullmatch(r"ecg:\d+", line)) for line in lines) > 5.8 * 250
@@ -224,6 +222,17 @@ def test_a_listener_is_told_when_the_switches_move():
         assert of_kind(items[-40:], Boundaries)
 
 
+def test_a_host_can_draw_every_qrs_whenever_it_joins():
+    with StandInBoard(profile(analyses={"compress": True})) as board:
+        board.run(10)
+        for pause_s in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6):
+            board.run(pause_s)
+            with Live(board.connect(), raw=False) as live:
+                drawings = list(redraw(live.read(3), live.stream.rate_hz))
+            assert len(drawings) > 1
+            assert all(len(drawing.counts) for drawing in drawings)
+
+
 @pytest.mark.parametrize("finished", [True, False])
 def test_sampling_resumes_after_an_injection(finished):
     with StandInBoard(profile()) as board:
@@ -279,5 +288,13 @@ def test_the_steady_state_allocates_nothing(form, front_end):
         board.do("pins[10] = 0")
         board.run(3)
         said = board.take()
-        assert board.ask("board.live.health()[4]") == 0  # the count of faults
+        assert board.ask(FAULTS) == 0
     assert len(frames_of(said, protocol.BEAT)) + said.count(b"beat sample") >= 9
+
+
+def test_the_stand_in_would_notice_an_allocation():
+    with StandInBoard(profile()) as board:
+        board.run(0.5)
+        board.do("no_allocation = True; board.live.listeners.append(lambda a, b, c: [a, b, c])")
+        with pytest.raises(RuntimeError, match="MemoryError"):
+            board.run(8)

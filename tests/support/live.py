@@ -1,9 +1,10 @@
-"""Looking at what a live board said."""
+"""Setting a board up, and looking at what it said."""
 
 import numpy as np
 
 from microqrs.boards import load_profile
 from microqrs.events import Beat, Status
+from microqrs.link.connection import Connection
 from microqrs.link.frames import FrameParser
 from microqrs.link.live import Notice, Samples, only_events
 from microqrs.reference.pipeline import reference_events
@@ -14,6 +15,12 @@ def profile(name="pico", **changes):
     """A stock profile's settings without its radio. A change to None takes a key out."""
     settings = {**load_profile(name).settings, "ble": None, **changes}
     return {key: value for key, value in settings.items() if value is not None}
+
+
+def greeted(transport):
+    connection = Connection(transport)
+    connection.greet()
+    return connection
 
 
 def of_kind(items, kind):

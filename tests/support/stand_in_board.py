@@ -11,8 +11,9 @@ import pytest
 from microqrs.link.connection import Connection
 from microqrs.link.transport import Transport
 from microqrs.records.synthetic import demo
-from microqrs.targets import process
+from microqrs.targets import Target, process
 from support.kernels import SOURCE
+from support.live import profile
 
 PATIENT_S = 30  # then the signal repeats
 _FOLDER = Path(__file__).with_name("stand_in")
@@ -33,7 +34,7 @@ class StandInBoard(Transport):
 
     name = "the board"
 
-    def __init__(self, profile, port="rp2", before="", cable="console", source=None):
+    def __init__(self, settings, port="rp2", before="", cable="console", source=None):
         command = process.micropython_command()
         if command is None or not process.has_viper(tuple(command)):
             pytest.skip("needs MicroPython's unix port, with viper")
@@ -46,7 +47,7 @@ class StandInBoard(Transport):
             "signal = world.binascii.unhexlify(sys.stdin.readline().strip())\n"
             "world.signal_mv = world.array('h', signal)\n"
             "world.i2c_chips.update({0x48: machine.Ads1x15(), 0x62: machine.Mcp4725()})\n"
-            f"world.run({dict(profile)!r}, {before!r})\n"
+            f"world.run({dict(settings)!r}, {before!r})\n"
         )
         self._command = [*command, "-X", "heapsize=4M", "-c", script]
         self.cable = cable
@@ -90,8 +91,9 @@ class StandInBoard(Transport):
         self._power_up()
 
     def close(self):
-        self._process.kill()
-        self._process.communicate()
+        if self._process.returncode is None:
+            self._process.kill()
+            self._process.communicate()
 
     def __enter__(self):
         return self
@@ -128,3 +130,14 @@ class StandInBoard(Transport):
         for cable in self.arrived:
             self.arrived[cable] += bytes.fromhex(report[cable])
         return report["answer"]
+
+
+def board_on(port, before="", **changes):
+    """With the port's stock profile, and these changes to it."""
+    return StandInBoard(profile("esp32" if port == "esp32" else "pico", **changes), port, before)
+
+
+def as_target(board, monkeypatch):
+    """A name under which the commands and the public functions find this board."""
+    monkeypatch.setattr(Target, "open", lambda self: board)
+    return "/stand-in"

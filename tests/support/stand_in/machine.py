@@ -127,15 +127,14 @@ class Mcp4725:
 class Ads1x15:
     """Input 0 at a range of 4096 mV only. The emulator's circuit has the whole chip."""
 
-    def __init__(self, mask=0xFFFF):
-        self._mask = mask
+    def __init__(self):
         self._result = 0
         self._pointer = 0
 
     def write(self, data):
         self._pointer = data[0]
         if len(data) == 3 and self._pointer == 1 and data[1] == 0xC3:
-            self._result = world.input_mv() * 8 & self._mask
+            self._result = world.input_mv() * 8
 
     def read(self, buffer):
         buffer[:] = (self._result if self._pointer == 0 else 0).to_bytes(2, "big")

@@ -2,6 +2,7 @@
 
 Time is virtual. It passes only while the firmware sleeps, polls or waits on the console, and only
 as far as the test allows: then `_exchange` reports on standard output and awaits the next order.
+A test of the firmware's own timing makes work take time, with `clock_read_us` and `interrupt_us`.
 """
 
 import binascii
@@ -18,6 +19,8 @@ TICKS_PERIOD = 1 << 30
 port = ""  # "esp32", "rp2", or "rp2-1.25", which has no hard timer
 now_us = 0
 clock_start_us = 0
+clock_read_us = 0  # what a look at the clock takes, outside a callback
+interrupt_us = 0  # what a hard timer's callback adds to whatever it interrupts
 timers = []
 timer_error_ppm = 0
 queue = []
@@ -128,6 +131,7 @@ def advance(span_us, callbacks=True):
                 timer.fired += 1
                 if timer.hard:
                     _call(timer)
+                    end_us += interrupt_us
                 elif len(queue) < QUEUE_SLOTS:
                     queue.append(timer)
 
@@ -206,9 +210,8 @@ def _exchange():
 def _write_console(buffer, start, count):
     global _unread, _fifo_empty_us
     data = bytes(buffer[start : start + count])
-    if (
-        port == "esp32" and not native_usb
-    ):  # a UART with a FIFO of 128 bytes, which sends whoever listens
+    if port == "esp32" and not native_usb:
+        # A UART with a FIFO of 128 bytes, which sends whether or not anyone listens.
         _fifo_empty_us = max(_fifo_empty_us, now_us) + count * BYTE_US
         advance(max(0, _fifo_empty_us - 128 * BYTE_US - now_us), callbacks=False)
         advance(0)
@@ -261,6 +264,8 @@ class time_module:
 
     @staticmethod
     def ticks_us():
+        if clock_read_us and not _in_callback:
+            advance(clock_read_us)
         return (clock_start_us + now_us) % TICKS_PERIOD
 
     @staticmethod
@@ -282,6 +287,7 @@ def run(profile, before):
 
     class sys_module:
         stdin = stdout = _Console()
+        modules = sys.modules
 
         class implementation:
             name, version = sys.implementation.name, sys.implementation.version
