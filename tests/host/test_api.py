@@ -1,3 +1,6 @@
+"""`microqrs.detect` and `BeatStream`."""
+
+import pickle
 import subprocess
 import sys
 import tracemalloc
@@ -64,11 +67,11 @@ def test_any_array_will_do(signal):
 )
 def test_no_interval_is_reported_across_a_gap(hide):
     signal = hide(~outside(TIMES_S, 4, 6.5))
-    before = repr(signal)
+    before = pickle.dumps(signal)
     beats = microqrs.detect(signal, 250)
     assert_found(beats, BEATS_S[outside(BEATS_S, 4, 6.5)], starts_s=(0, 6.5))
     assert np.isnan(beats.rr_ms[beats.time_s > 6.5][0])
-    assert repr(signal) == before
+    assert pickle.dumps(signal) == before
 
 
 def test_other_units_are_rescaled_with_a_warning(caplog):
