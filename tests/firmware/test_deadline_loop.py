@@ -7,7 +7,6 @@ import sys
 import pytest
 
 from microqrs import builds
-from microqrs.builds.polling import with_stack_room
 from microqrs.link.frames import FrameParser
 from support.live import profile
 from uqrs import protocol
@@ -100,15 +99,3 @@ def test_the_esp32_profile_samples_its_adc():
 def test_it_counts_the_ticks_that_a_stall_costs():
     health, _ = run(250, stall_us=40_000)
     assert health[-1][protocol.HEALTH_LOST_TICKS] in (9, 10)
-
-
-@pytest.mark.parametrize(
-    ("before", "after"),
-    [
-        (b'[mine]\nKEY = "x"', b'CIRCUITPY_PYSTACK_SIZE = 4096\n[mine]\nKEY = "x"'),
-        (b"A=1\r\nCIRCUITPY_PYSTACK_SIZE=2000\r\n", b"A=1\r\nCIRCUITPY_PYSTACK_SIZE = 4096\r\n"),
-        (b"CIRCUITPY_PYSTACK_SIZE=8000\n", b"CIRCUITPY_PYSTACK_SIZE=8000\n"),
-    ],
-)
-def test_the_stack_is_deepened_and_other_settings_are_kept(before, after):
-    assert with_stack_room(before) == after

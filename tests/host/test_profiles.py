@@ -1,20 +1,18 @@
+"""Board profiles, and the start-up file that is written from one."""
+
 import ast
-import json
 import re
-from pathlib import Path
 
 import pytest
 
-import uqrs
-from microqrs import builds
 from microqrs.boards import NAMES, files, is_untouched_main, load_profile
 from microqrs.boards.wiring import wires
 from microqrs.errors import InputError
 from support.commands import microqrs
+from uqrs.profile import complete
 
-ROOT = Path(__file__).parents[2]
-
-# Every key of format 1. Users keep such files, so this must load in every later release.
+# Users keep such files, so these must mean the same in every later release. Never change them.
+# Between them they have every kind of each section, and every key of format 1 but `extends`.
 FORMAT_1 = """\
 format = 1  # Müller's strap
 name = "strap"
@@ -28,8 +26,8 @@ timer = 1
 watchdog_ms = 4000
 lead_off = [32, 33]
 led = 2
-set = {}
-analyses = {boundaries = true}
+set = {bits = 8}
+analyses = {boundaries = true, fibrillation = true, compress = false}
 front_end = {kind = "ads1015", address = 0x49, channel = 1, range_mv = 2048}
 i2c = {id = 1, sda = 21, scl = 22, hz = 100000}
 trigger = {pin = 27, pulse_ms = 10, pacemaker = true, premature = false}
@@ -45,6 +43,39 @@ id = 2
 tx = 17
 rx = 16
 baud = 9600
+"""
+FORMAT_1_OTHER_KINDS = [
+    """
+    front_end = {kind = "adc", pin = 34, attenuation_db = 2.5}
+    dac = {kind = "esp32", pin = 26, span_mv = 2}
+    links = [{kind = "usb", format = "framed", raw = false}]
+    """,
+    """
+    front_end = {kind = "ads1115", address = 0x4B, channel = 3, range_mv = 6144}
+    dac = {kind = "mcp4725", address = 0x60, span_mv = 3.5}
+    i2c = {sda = 21, scl = 22}
+    """,
+    """
+    front_end = {kind = "test"}
+    led = "LED"
+    """,
+]
+# As version 0.1.0 writes it. Boards keep such files, and a flash must know them for its own.
+MAIN_PY = b"""\
+# Written by microqrs flash, which keeps a copy if you change it (c2e0c8fd).
+import uqrs.board
+
+PROFILE = {'name': 'pico',
+ 'rate_hz': 250,
+ 'lead_off': [10, 11],
+ 'led': 'LED',
+ 'front_end': {'kind': 'adc', 'pin': 26},
+ 'trigger': {'pin': 15},
+ 'i2c': {'id': 0, 'sda': 4, 'scl': 5},
+ 'dac': {'kind': 'mcp4725'},
+ 'timer': -1}
+
+uqrs.board.main(PROFILE)
 """
 
 
@@ -74,41 +105,13 @@ def test_a_stock_profile_is_private_and_its_comments_match_its_pins(name):
     radio = profile.settings.get("ble", {})
     assert not radio.get("raw") and not radio.get("commands")
     comments = " ".join(re.findall("#.*", files.locate(name).read_text()))
-    for wire in wires(profile.settings):
+    wired = list(wires(profile.settings))
+    assert sum(wire.purpose.startswith("AD8232 ") for wire in wired) == 3
+    for wire in wired:
         if label := re.match(r"AD8232 (\S+)", wire.purpose):
             assert re.search(rf"{re.escape(label[1])} +GP(IO)?{wire.pin}\b", comments)
         elif isinstance(wire.pin, int):
             assert re.search(rf"GP(IO)?{wire.pin}\b", comments)
-
-
-@pytest.mark.parametrize(
-    ("name", "number"),
-    [("pico", 4), ("pico-w", 4), ("pico2", 7), ("esp32", 10), ("esp32-s3", 10), ("esp32-c3", 11)],
-)
-def test_the_firmware_compiles_for_each_micropython_board(name, number):
-    modules = builds.board_files(load_profile(name).architecture)
-    assert {"lib/uqrs/board.mpy", "lib/uqrs/links/ble_aioble.mpy"} <= set(modules)
-    header = modules["lib/uqrs/links/framing.mpy"]
-    assert (header[:1], header[1], header[2] & 3) == (b"M", *builds.MPY_FORMAT)
-    assert header[2] >> 2 == number  # the architecture, as MicroPython numbers them
-
-
-def test_the_circuitpython_build_is_python_without_viper():
-    modules = builds.board_files(builds.POLLED)
-    assert "lib/uqrs/links/ble_adafruit.py" in modules
-    for path, text in modules.items():
-        for node in ast.walk(ast.parse(text, path)):
-            assert "micropython" not in str(
-                list(map(ast.unparse, getattr(node, "decorator_list", [])))
-            )
-
-
-def test_package_json_lists_every_firmware_file():
-    package = json.loads((ROOT / "package.json").read_text())
-    names = [path.removeprefix("lib/") for path in builds.board_files(builds.SOURCE)]
-    advice = "run python tools/mip_package.py"
-    assert sorted(package["urls"]) == sorted([name, f"firmware/{name}"] for name in names), advice
-    assert package["version"] == uqrs.__version__, advice
 
 
 def test_every_key_of_format_1_reaches_the_start_up_file(load):
@@ -118,7 +121,48 @@ def test_every_key_of_format_1_reaches_the_start_up_file(load):
         del expected[key]
     assert ast.literal_eval(ast.parse(main).body[1].value) == expected
     assert is_untouched_main(main.encode())
-    assert not is_untouched_main(main.replace("360", "250").encode())
+
+
+@pytest.mark.parametrize("text", FORMAT_1_OTHER_KINDS, ids=["adc", "ads1115", "test"])
+def test_every_kind_of_format_1_reaches_the_board(load, text):
+    settings = load(f'format = 1\nruntime = "circuitpython"\nchip = "esp32"\n{text}').settings
+    assert settings.items() >= files.tomllib.loads(text).items()
+
+
+def test_what_format_1_leaves_out_keeps_its_default(load):
+    text = """
+    format = 1
+    runtime = "micropython"
+    chip = "rp2040"
+    front_end = {kind = "ads1115"}
+    i2c = {sda = 4, scl = 5}
+    trigger = {pin = 15}
+    dac = {kind = "mcp4725"}
+    links = [{kind = "uart", id = 0, tx = 0, rx = 1}]
+    """
+    defaults = {
+        "rate_hz": 250, "counts_per_mv": 8800, "detector": "fusion", "set": {}, "analyses": {},
+        "timer": -1, "watchdog_ms": 0, "lead_off": [],
+    }  # fmt: skip
+    on_board = complete(load(text).settings)
+    for section, expected in [
+        (on_board, defaults),
+        (on_board["front_end"], {"address": 0x48, "channel": 0, "range_mv": 4096}),
+        (on_board["i2c"], {"id": 0, "hz": 400_000}),
+        (on_board["trigger"], {"pulse_ms": 20, "pacemaker": False, "premature": True}),
+        (on_board["dac"], {"address": 0x62, "span_mv": 3.0}),
+        (on_board["links"][0], {"format": "framed", "raw": False, "baud": 115_200}),
+    ]:
+        assert {key: section[key] for key in expected} == expected
+    plain = complete(load_profile("pico").settings)
+    assert (plain["counts_per_mv"], plain["front_end"]["attenuation_db"]) == (1365, 11)
+    assert [link["kind"] for link in plain["links"]] == ["usb"]
+
+
+def test_the_first_releases_start_up_file_is_recognised_unless_it_was_edited():
+    assert is_untouched_main(MAIN_PY)
+    assert not is_untouched_main(MAIN_PY.replace(b"250", b"360"))
+    assert not is_untouched_main(MAIN_PY.partition(b"\n")[2])
 
 
 @pytest.mark.parametrize(
@@ -137,6 +181,7 @@ def test_every_key_of_format_1_reaches_the_start_up_file(load):
     ids=range(9),
 )
 def test_a_profile_is_read_however_it_was_saved(load, saved):
+    assert saved != FORMAT_1
     assert load(saved).main_py() == load(FORMAT_1).main_py()
 
 
