@@ -13,9 +13,9 @@ from microqrs.reference.detectors import create
 from support.kernels import SOURCE, range_checked
 from support.machine_code import Cpu
 from support.signals import ecg_counts, stress_counts
-from uqrs.detectors.fusion import front, network
+from uqrs.detectors.fusion import front, network, shape
 
-THUMB = SOURCE / "detectors/fusion/thumb.py"
+FOLDER = SOURCE / "detectors" / "fusion"
 
 
 def constants(path):
@@ -27,8 +27,8 @@ def constants(path):
     return values
 
 
-FRONT = constants(SOURCE / "detectors/fusion/front.py")
-NETWORK = constants(SOURCE / "detectors/fusion/network.py")
+FRONT = constants(FOLDER / "front.py")
+NETWORK = constants(FOLDER / "network.py")
 
 
 def troubled_counts(rate_hz):
@@ -48,12 +48,13 @@ def troubled_counts(rate_hz):
 
 @pytest.fixture(scope="module")
 def assembly():
-    return Cpu("armv6m").load(THUMB)
+    cpu = Cpu("armv6m")
+    return {name: f for path in FOLDER.glob("*_thumb.py") for name, f in cpu.load(path).items()}
 
 
 def test_a_name_means_the_same_in_every_file():
     values = defaultdict(set)
-    for path in set(SOURCE.glob("detectors/fusion/*.py")) - {THUMB}:
+    for path in set(FOLDER.glob("*.py")) - set(FOLDER.glob("*_thumb.py")):
         for name, value in constants(path).items():
             values[name].add(value)
     assert len(values) > 100
@@ -101,15 +102,27 @@ def test_the_network_in_assembly_equals_viper(assembly):
     for highest in (2, 256, 1024) * 20:
         state = array("i", random.integers(highest, size=200).tolist())
         state[NETWORK["_TABLE_AT"]], state[NETWORK["_UNIT"]] = 3, 190
-        table = random.integers(256, size=300, dtype=np.uint8)
-        table[4:12:2] = 128  # small biases, so that not every unit saturates
+        state[NETWORK["_UNITS_END"]] = 190 + 4 * int(random.integers(1, 3))
+        table = random.integers(256, size=600, dtype=np.uint8)
         stop = int(random.integers(69, 128))
+        for biases in (3, 3 + 8 + 4 * (stop - 68)):
+            table[biases + 1 : biases + 8 : 2] = 128  # small, so that not every unit saturates
         twin = state[:]
-        network.run_group(state, table.tobytes(), 68, stop)
-        assembly["run_group"](twin, table.tobytes(), 68, stop)
+        network.run_groups(state, table.tobytes(), 68, stop)
+        assembly["run_groups"](twin, table.tobytes(), 68, stop)
         assert twin == state
-        activations.update(state[190:194])
+        activations.update(state[190 : state[NETWORK["_UNIT"]]])
     assert {0, 1023} < activations
+
+
+def test_the_templates_in_assembly_equal_viper(assembly):
+    random = np.random.default_rng(0)
+    for highest in (2, 256, 4096) * 20:
+        state = array("i", random.integers(highest, size=280).tolist())
+        before, twin = state[:], state[:]
+        shape.measure(state)
+        assembly["measure"](twin)
+        assert twin == state != before
 
 
 def test_beats_are_the_same_when_the_clock_wraps():
@@ -120,7 +133,7 @@ def test_beats_are_the_same_when_the_clock_wraps():
         found = []
         for index, sample in enumerate(counts.tolist()):
             if index == 500:
-                centre = constants(SOURCE / "detectors/fusion/steps.py")["_CENTRE"]
+                centre = constants(FOLDER / "steps.py")["_CENTRE"]
                 for slot in (
                     FRONT["_CLOCK"],
                     FRONT["_CLOSING"],

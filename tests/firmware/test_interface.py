@@ -3,9 +3,11 @@
 import subprocess
 import sys
 import textwrap
+from array import array
 
 import pytest
 
+import uqrs
 from microqrs import builds
 from support.signals import ecg_counts, reference_peaks
 from support.unix_port import run_micropython
@@ -35,8 +37,10 @@ MISTAKES = {
     "uqrs.detector(fs=250).push(32768)": "signed 16-bit",
     "uqrs.detector(fs=250).push(-32769)": "signed 16-bit",
     'uqrs.detector(fs=250).feed(array("h", ECG), array("i", [0]))': "peaks has room for",
+    "d = uqrs.detector(fs=250); [d.push(x) for x in ECG[:PENDING]]; d.flush([])": "room for",
 }
 PRELUDE = f"import uqrs\nfrom array import array\nECG = {ecg_counts(250, 8).tolist()}\n"
+PRELUDE += f"PENDING = {reference_peaks(DEFAULT, ecg_counts(250, 8), 250)[4] + 20}\n"
 
 
 @runtimes
@@ -65,9 +69,19 @@ def test_a_mistake_is_named(run):
 @pytest.mark.parametrize("typecode", "if")
 def test_viper_refuses_an_array_that_it_would_misread(typecode):
     call = f'uqrs.detector(fs=250).feed(array("{typecode}", ECG), array("i", [0] * 20))'
-    script = f"try: {call}\nexcept (ValueError, TypeError) as e: print(e)"
-    wanted = {"i": 'samples must be an array("h")', "f": "can't convert float to int"}
-    assert run_micropython(PRELUDE + script).strip() == wanted[typecode]
+    script = f"try: {call}\nexcept ValueError as e: print(e)"
+    assert 'samples must be an array("h")' in run_micropython(PRELUDE + script)
+
+
+def test_numpy_samples_work_or_are_told_how():
+    counts, peaks = ecg_counts(250, 8), array("i", [0] * 20)
+    pushed, fed = uqrs.detector(fs=250), uqrs.detector(fs=250)
+    with pytest.raises(ValueError, match="memoryview"):
+        fed.feed(counts, peaks)
+    with pytest.raises(TypeError, match="'float' object cannot be interpreted as an integer"):
+        pushed.push(0.5)
+    found = [index - age for index, each in enumerate(counts) if (age := pushed.push(each)) >= 0]
+    assert found == peaks[: fed.feed(memoryview(counts), peaks)].tolist() != []
 
 
 @pytest.mark.parametrize(

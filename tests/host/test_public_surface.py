@@ -10,6 +10,7 @@ import click
 import pytest
 
 import microqrs
+import uqrs
 from microqrs import studies, testing
 from microqrs.cli import cli
 
@@ -21,7 +22,11 @@ OPTIONS = dict(re.findall(r"^\$ microqrs ([a-z ]+): (.*)$", "\n".join(LINES), re
 
 
 def signature(name):
-    found = inspect.signature(pkgutil.resolve_name(name))
+    owner, _, attribute = name.rpartition(".")
+    if owner == "uqrs.Detector":  # two of its calls are made with each instance
+        found = inspect.signature(getattr(uqrs.detector(fs=250), attribute))
+    else:
+        found = inspect.signature(pkgutil.resolve_name(name))
     bare = [
         each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else 0)
         for each in found.parameters.values()

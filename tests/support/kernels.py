@@ -4,6 +4,7 @@ import ast
 import importlib
 import sys
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 
 import uqrs
@@ -29,40 +30,50 @@ def native_definitions(path, decorators=NATIVE_DECORATORS):
     return sorted(found, key=lambda node: node.lineno)
 
 
-def is_method(definition):
-    """Methods only call kernels, so they stay as they are on CPython."""
-    return [argument.arg for argument in definition.args.args[:1]] == ["self"]
+def scoped_names(path):
+    """Such as "_scan", "Pipeline.process" or "_make_calls.feed", by the line of the definition."""
+    names = {}
+    for outer in ast.parse(path.read_text(encoding="utf-8")).body:
+        for node in ast.walk(outer):
+            if isinstance(node, ast.FunctionDef):
+                names[node.lineno] = node.name if node is outer else f"{outer.name}.{node.name}"
+    return names
 
 
 def kernel_files():
     """The files whose viper functions CPython can import."""
     paths = [*SOURCE.glob("detectors/**/*.py"), *SOURCE.glob("analysis/*.py")]
     paths += [SOURCE / name for name in ("pipeline.py", "trigger.py", "links/framing.py")]
-    return [path for path in sorted(paths) if path.stem != "thumb" and native_definitions(path)]
+    return [
+        path
+        for path in sorted(paths)
+        if not path.stem.endswith("_thumb") and native_definitions(path)
+    ]
 
 
 @contextmanager
 def replaced_kernels(stand_ins):
     """`stand_ins(path, module)` gives a file's replacements by name, for every importer of them."""
-    replacements = {}
+    replacements, places = {}, []
     for path in kernel_files():
         module = importlib.import_module(module_name(path))
         for name, stand_in in stand_ins(path, module).items():
-            replacements[id(getattr(module, name))] = stand_in
+            replacements[id(attrgetter(name)(module))] = stand_in
+        places += [each for each in vars(module).values() if isinstance(each, type)]
+    places += [module for key, module in list(sys.modules.items()) if key.startswith("uqrs.")]
     originals = [
-        (module, name, value)
-        for key, module in list(sys.modules.items())
-        if key.startswith("uqrs.")
-        for name, value in vars(module).items()
+        (place, name, value)
+        for place in places
+        for name, value in vars(place).items()
         if id(value) in replacements
     ]
-    for module, name, value in originals:
-        setattr(module, name, replacements[id(value)])
+    for place, name, value in originals:
+        setattr(place, name, replacements[id(value)])
     try:
         yield
     finally:
-        for module, name, value in originals:
-            setattr(module, name, value)
+        for place, name, value in originals:
+            setattr(place, name, value)
 
 
 def range_checked():
@@ -93,7 +104,7 @@ class _CheckArithmetic(ast.NodeTransformer):
 
 def _checked_functions(path, module):
     check = _CheckArithmetic(path.name)
-    definitions = [check.visit(node) for node in native_definitions(path) if not is_method(node)]
+    definitions = [check.visit(node) for node in native_definitions(path) if node.col_offset == 0]
     functions = {}
     module._in_range = _in_range
     exec(ast.unparse(ast.Module(definitions, [])), vars(module), functions)

@@ -1,7 +1,7 @@
 """Running the shipped 32-bit machine code under unicorn, called from the firmware on CPython.
 
     with machine_code("armv6m") as cpu:
-        detector = uqrs.detector("box", fs=360)   # its kernel is now the .mpy's code
+        detector = uqrs.detector("box", fs=360)   # its viper is now the .mpy's code
 
 Each buffer ends at an unmapped page, so a kernel that runs past one fails.
 """
@@ -10,6 +10,7 @@ import importlib
 import struct
 from collections import Counter
 from contextlib import contextmanager
+from types import MethodType
 from typing import NamedTuple
 
 import unicorn
@@ -19,10 +20,10 @@ from microqrs import builds
 from support.kernels import (
     SMALL_INT,
     SOURCE,
-    is_method,
     module_name,
     native_definitions,
     replaced_kernels,
+    scoped_names,
 )
 from support.mpy_files import FUNCTION_TABLE, read_mpy
 
@@ -33,19 +34,24 @@ _TRAPS, _STACK_TOP, _HEAP = 0x1000, 0x20000, 0x100000
 _WORD = 0xFFFFFFFF
 
 # Places in MicroPython's mp_fun_table.
-_CALL = 27
+_CALLS = {27: "_call_function", 28: "_call_method"}
 _HELPERS = {
     3: "_from_object",
     4: "_to_object",
     5: "_swap_globals",
     7: "_load_global",
     9: "_load_attribute",
+    10: "_load_method",
+    14: "_store_attribute",
     15: "_subscript",
-    _CALL: "_call_function",
+    16: "_is_true",
+    **_CALLS,
+    39: "_unpack",
     46: "_floor_divide",
     47: "_modulo",
 }
 _RETURN = 63
+_LOAD = 4  # in place of a value to store
 _OBJECT, _BOOL, _INT, _UINT = range(4)  # viper's types; the rest are pointers
 
 
@@ -83,11 +89,14 @@ def machine_code(architecture, count_instructions=False):
     cpu = Cpu(architecture, count_instructions)
 
     def as_shipped(path, module):
-        """On Thumb, a function in thumb.py takes the place of its namesake in the same folder."""
+        """On Thumb, a function in NAME_thumb.py takes the place of its namesake in NAME.py."""
         functions = cpu.load(path)
-        thumb = path.with_name("thumb.py")
+        thumb = path.with_stem(f"{path.stem}_thumb")
         if architecture == "armv6m" and thumb.exists():
-            functions |= {name: f for name, f in cpu.load(thumb).items() if name in functions}
+            functions |= cpu.load(thumb)
+        if make_calls := getattr(module, "_make_calls", None):
+            closures = [functions.pop(f"_make_calls.{call.__name__}") for call in make_calls(())]
+            functions["_make_calls"] = lambda parts: [cpu.close(each, parts) for each in closures]
         return functions
 
     with replaced_kernels(as_shipped):
@@ -104,15 +113,20 @@ class Function(NamedTuple):
     descriptor: int  # the function object that viper code is handed; 0 for assembly
     module: str
     name: str
+    cells: tuple = ()  # the addresses of what a closure closes over
 
     def __call__(self, *arguments):
         return self.cpu.call(self, arguments)
+
+    def __get__(self, instance, _owner):
+        return self if instance is None else MethodType(self, instance)
 
 
 class Cpu:
     def __init__(self, architecture, count_instructions=False):
         # Instructions by function: the firmware's own code, without the runtime's helpers.
         self.profile = Counter()
+        self.runtime_calls = 0  # each costs a board about as much as a hundred instructions
         self._built = builds.build(architecture)
         self._is = _PROCESSORS[architecture]
         self._uc = unicorn.Uc(self._is.arch, self._is.mode)
@@ -124,7 +138,7 @@ class Cpu:
         if count_instructions:
             self._block_lengths = {}
             self._uc.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block, begin=_HEAP, end=_WORD)
-        self._free = _HEAP
+        self._free, self._stack = _HEAP, _STACK_TOP
         self._objects, self._handles, self._names = [], {}, []
         self._places, self._borrowed, self._callers = {}, {}, []
         helpers = [_TRAPS + 4 * index | self._is.thumb_bit for index in range(3, _RETURN)]
@@ -144,8 +158,9 @@ class Cpu:
             [self._table if c is FUNCTION_TABLE else self._handle(c) for c in compiled.constants]
         )
         descriptor = self._place_words([0, self._place_words([0, 0, names, constants]), 0, 0])
+        scoped = scoped_names(path)
         return {
-            node.name: Function(
+            scoped[node.lineno]: Function(
                 self,
                 self._place(native.code + bytes(-len(native.code) % 4 + 4)),
                 0 if native.is_assembly else descriptor,
@@ -153,23 +168,36 @@ class Cpu:
                 f"{module_name(path).rpartition('.')[2]}.{node.name}",
             )
             for node, native in zip(native_definitions(path), compiled.functions, strict=True)
-            if not is_method(node)
         }
 
+    def close(self, function, value):
+        return function._replace(cells=(self._place_words([0, self._handle(value)]),))
+
     def call(self, function, arguments):
-        result = self._run(function, [self._handle(argument) for argument in arguments], _STACK_TOP)
+        self._copy_in()
+        try:
+            return self._object(self._run(function, map(self._handle, arguments), self._stack))
+        finally:
+            self._copy_out()
+            if self._stack == _STACK_TOP:
+                self._borrowed.clear()
+
+    def _copy_in(self):
+        for buffer, address in self._borrowed.values():
+            self._uc.mem_write(address, bytes(buffer))
+
+    def _copy_out(self):
         for buffer, address in self._borrowed.values():
             view = memoryview(buffer).cast("B")
             if not view.readonly:
                 view[:] = self._uc.mem_read(address, len(view))
-        self._borrowed.clear()
-        return self._object(result)
 
     def _run(self, function, handles, stack):
+        handles = [*function.cells, *handles]
         uc, processor = self._uc, self._is
         stack = (stack - 4 * len(handles) - 64) & ~15
         if function.descriptor:
-            uc.mem_write(stack, struct.pack(f"<{len(handles)}I", *handles))
+            self._write_words(stack, handles)
             values = (function.descriptor, len(handles), 0, stack)
         else:
             values = [self._from_object(h, _INT if h & 1 else _UINT + 1) for h in handles]
@@ -190,17 +218,18 @@ class Cpu:
 
     def _on_trap(self, uc, address, size, _):
         self._trap = (address - _TRAPS) // 4
-        if self._trap in (_CALL, _RETURN):
+        if self._trap in (*_CALLS, _RETURN):
             uc.emu_stop()
         else:
             self._help(self._trap)
 
     def _help(self, trap):
         assert trap in _HELPERS, f"a kernel called the runtime's helper {trap}"
+        self.runtime_calls += 1
         helper = getattr(self, _HELPERS[trap])
         registers = self._is.arguments[: helper.__code__.co_argcount - 1]
         result = helper(*map(self._uc.reg_read, registers))
-        self._uc.reg_write(self._is.arguments[0], result & _WORD)
+        self._uc.reg_write(self._is.arguments[0], (result or 0) & _WORD)
 
     def _on_block(self, uc, address, size, _):
         if (address, size) not in self._block_lengths:
@@ -244,17 +273,44 @@ class Cpu:
     def _load_attribute(self, handle, name):
         return self._handle(getattr(self._object(handle), self._names[name]))
 
-    def _subscript(self, handle, index):
-        return self._handle(self._object(handle)[self._object(index)])
+    def _load_method(self, handle, name, address):
+        self._write_words(address, [self._load_attribute(handle, name), 0])
+
+    def _store_attribute(self, handle, name, value):
+        setattr(self._object(handle), self._names[name], self._object(value))
+
+    def _subscript(self, handle, index, value):
+        self._copy_out()
+        if value == _LOAD:
+            return self._handle(self._object(handle)[self._object(index)])
+        self._object(handle)[self._object(index)] = self._object(value)
+        return self._copy_in()
+
+    def _is_true(self, handle):
+        return bool(self._object(handle))
+
+    def _unpack(self, handle, count, address):
+        items = self._object(handle)
+        assert len(items) == count
+        self._write_words(address, [self._handle(item) for item in reversed(items)])
+
+    def _call_method(self, count, _keywords, address):
+        return self._call_function(self._read_words(address, 1)[0], count, address + 8)
 
     def _call_function(self, handle, count, address):
-        handles = struct.unpack(f"<{count}I", self._uc.mem_read(address, 4 * count))
-        function = self._object(handle)
-        assert isinstance(function, Function), f"a kernel called {function}, which is bytecode"
-        caller = self._uc.context_save()
-        result = self._run(function, handles, self._uc.reg_read(self._is.stack))
-        self._uc.context_restore(caller)
-        return result
+        function, handles = self._object(handle), self._read_words(address, count)
+        caller, outer_stack = self._uc.context_save(), self._stack
+        self._stack = self._uc.reg_read(self._is.stack)
+        try:
+            if isinstance(function, Function):
+                return self._run(function, handles, self._stack)
+            self._copy_out()
+            result = self._handle(function(*map(self._object, handles)))
+            self._copy_in()
+            return result
+        finally:
+            self._stack = outer_stack
+            self._uc.context_restore(caller)
 
     def _floor_divide(self, dividend, divisor):
         return _signed(dividend) // _signed(divisor)
@@ -285,3 +341,9 @@ class Cpu:
 
     def _place_words(self, words):
         return self._place(struct.pack(f"<{len(words)}I", *words))
+
+    def _read_words(self, address, count):
+        return struct.unpack(f"<{count}I", self._uc.mem_read(address, 4 * count))
+
+    def _write_words(self, address, words):
+        self._uc.mem_write(address, struct.pack(f"<{len(words)}I", *words))

@@ -68,9 +68,9 @@ def _convolve(weights: ptr16, source: ptr16, target: ptr16, at: int, dilation: i
         sum0 = sum1 = sum2 = sum3 = plain = 0
         index = first
         weight = at
-        while weight < biases:
+        while biases - weight:
             stop = index + run
-            while index < stop:
+            while stop - index:
                 value = source[index] - source_bias
                 if value:
                     plain += value
@@ -83,7 +83,7 @@ def _convolve(weights: ptr16, source: ptr16, target: ptr16, at: int, dilation: i
             index += leap
         plain *= WEIGHT_BIAS
         channel = 0
-        while channel < WIDTH:
+        while WIDTH - channel:
             value = sum0 - plain
             sum0 = sum1
             sum1 = sum2

@@ -80,8 +80,8 @@ def _compare(wave: ptr16, table: ptr16, fit: ptr32, row: int) -> int:
         before = here = after = energy = own_energy = 0
         own = row + (SHAPE + CENTRE - COMPARED - _BEHIND)
         point = fit[FIT_CENTRE] + shift - (COMPARED + _BEHIND)
-        stop = point + 2 * COMPARED
-        while point <= stop:
+        stop = point + 2 * COMPARED + 2
+        while stop - point:
             ours = (table[own + (_BEHIND + _AHEAD)] - table[own]) >> _SLOPE_SHIFT
             slope = (wave[point + (_BEHIND + _AHEAD)] - wave[point]) >> _SLOPE_SHIFT
             here += ours * slope
@@ -152,7 +152,7 @@ def _learn(wave: ptr16, table: ptr16, fit: ptr32, row: int, origin_q8: int) -> i
         index = row + SHAPE
         stop = index + POINTS
         following = wave[source]
-        while index < stop:
+        while stop - index:
             value = following
             source += 1
             following = wave[source]
@@ -204,7 +204,7 @@ def _misfit(wave: ptr16, table: ptr16, fit: ptr32, split: int, reach: int, stret
         total = 0 - total
     step = 2 if reach > 0 else -2
     stretch_q8 *= step
-    while split != end:
+    while end - split:
         split += step
         place += stretch_q8
         index = place >> 8

@@ -52,7 +52,7 @@ def _survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) ->
     total = state[_SUM]
     steepest = state[_STEEPEST]
     index = start
-    while index < stop:
+    while stop - index:
         value = (samples[index] + 0x8000) & 0xFFFF
         if value == 0:  # NO_SAMPLE
             break

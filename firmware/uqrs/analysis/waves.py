@@ -30,8 +30,8 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
     reach = (REACH * step_q10) >> 10
     low = high = ring[mark]
     index = mark - reach
-    last = mark + reach
-    while index <= last:
+    stop = mark + reach + 1
+    while stop - index:
         value = ring[index & mask]
         if value < low:
             low = value
@@ -48,15 +48,13 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
     most = 10 * height - 1
     place = (mark << 10) - MARK * step_q10
     point = 0
-    while point < WAVE_POINTS:
+    while WAVE_POINTS - point:
         sample = ring[(place >> 10) & mask]
         value = (sample - low) << 2
         if place & 1023:  # never at 250 Hz
             value += ((ring[((place >> 10) + 1) & mask] - sample) * (place & 1023)) >> 8
-        if value < least:
-            value = least
-        elif value > most:
-            value = most
+        if ((value - least) | (most - value)) >> 30:  # either is negative
+            value = least if value < least else most
         wave[point] = ((value * scale) >> 15) + FLOOR
         place += step_q10
         point += 1
@@ -75,8 +73,8 @@ def locate(wave: ptr16) -> int:
         energy = 1
         moment = 0
         point = centre - REACH
-        stop = centre + REACH
-        while point <= stop:
+        stop = centre + REACH + 2
+        while stop - point:
             slope = (wave[point + SLOPE_AHEAD] - wave[point - SLOPE_BEHIND]) >> SLOPE_SHIFT
             energy += (slope * slope) >> 4
             moment += energy

@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    Push = Callable[[int], int]
+    Feed = Callable[[array[int], array[int]], int]
+
 # The first slots of every state array describe the latest beat.
 AGE = const(0)  # samples from the R peak to the decision
 FRACTION = const(1)  # where the peak lay within its sample, in 1/256: -128 to 127
@@ -32,6 +35,70 @@ def _clear(words: ptr32, start: int, stop: int) -> int:
     return index
 
 
+@micropython.viper
+def _word_at(samples: ptr16, index: int) -> int:
+    return ((samples[index + 0] + 0x8000) & 0xFFFF) - 0x8000
+
+
+def _check_type(samples: "array[int]", count: int) -> None:
+    """A pointer would misread another array type in silence. The first block shows it."""
+    for index in range(min(count, _SAMPLES_CHECKED)):
+        if not isinstance(samples[index], int) or samples[index] != _word_at(samples, index):
+            _refuse('samples must be an array("h"), or a memoryview of signed 16-bit integers')
+
+
+def _refuse(reason: str) -> None:
+    raise ValueError(reason)
+
+
+def _make_calls(parts: "tuple[Any, ...]") -> "tuple[Push, Feed]":
+    """Closures, since finding a method and its attributes costs as much as a sample.
+
+    What they call comes in `parts` too: naming a global would cost each call an exception frame.
+    """
+
+    @micropython.viper
+    def push(sample: int) -> int:
+        """Take one sample. Returns -1, or how many samples ago an R peak lay."""
+        kernel, state, ring, latest, _, refuse, _ = parts
+        if (int(sample) + 0x8000) >> 16:  # on CPython it may be one of NumPy's
+            refuse("a sample must fit a signed 16-bit integer; shift read_u16() right")
+        words = ptr16(latest)
+        words[_SAMPLE] = sample
+        words[_STARTED] = 1
+        if int(kernel(state, ring, latest, 0, 1)):
+            return -1
+        return int(state[AGE])
+
+    @micropython.viper
+    def feed(samples: object, peaks: object) -> int:
+        """Take an array("h") and return how many R peaks were written to `peaks`, an array("i").
+
+        They count from samples[0], so a peak in an earlier block is negative.
+        """
+        kernel, state, ring, latest, length, refuse, check_type = parts
+        stop = int(length(samples))
+        if stop == 0:
+            return 0
+        words = ptr16(latest)
+        if words[_STARTED] == 0:
+            check_type(samples, stop)
+        words[_SAMPLE] = ((ptr16(samples)[stop - 1] + 0x8000) & 0xFFFF) - 0x8000
+        words[_STARTED] = 1
+        count = 0
+        decided = int(kernel(state, ring, samples, 0, stop))
+        while decided < stop:
+            if count == int(length(peaks)):
+                refuse("more beats than peaks has room for; give it 10 places a second")
+            # Stored as an object, so that the runtime minds the array's type.
+            peaks[count] = decided - int(state[AGE])  # type: ignore[index]
+            count += 1
+            decided = int(kernel(state, ring, samples, decided + 1, stop))
+        return count
+
+    return push, feed
+
+
 class Detector:
     """A running QRS detector. Public: push, feed, flush, reset and fs."""
 
@@ -49,48 +116,10 @@ class Detector:
         self.ring = ring
         self._first_variable = first_variable
         self._latest = array("h", (0, 0))
-        # One attribute lookup costs as much as a sample, so push and feed make only one.
-        self._parts: tuple[Any, ...] = (kernel, state, ring, self._latest, len)
+        self.push, self.feed = _make_calls(
+            (kernel, state, ring, self._latest, len, _refuse, _check_type)
+        )
         state[CONFIDENCE] = CONFIDENCE_UNKNOWN
-
-    @micropython.viper
-    def push(self, sample: int) -> int:
-        """Take one sample. Returns -1, or how many samples ago an R peak lay."""
-        kernel, state, ring, latest, _ = self._parts
-        if (sample + 0x8000) >> 16:
-            self._refuse("a sample must fit a signed 16-bit integer; shift read_u16() right")
-        words = ptr16(latest)
-        words[_SAMPLE] = sample
-        words[_STARTED] = 1
-        if int(kernel(state, ring, latest, 0, 1)):
-            return -1
-        return int(state[AGE])
-
-    @micropython.viper
-    def feed(self, samples: object, peaks: object) -> int:
-        """Take an array("h") and return how many R peaks were written to `peaks`, an array("i").
-
-        They count from samples[0], so a peak in an earlier block is negative.
-        """
-        kernel, state, ring, latest, length = self._parts
-        stop = int(length(samples))
-        if stop == 0:
-            return 0
-        words = ptr16(latest)
-        if words[_STARTED] == 0:
-            self._check_type(samples, stop)
-        words[_SAMPLE] = ((ptr16(samples)[stop - 1] + 0x8000) & 0xFFFF) - 0x8000
-        words[_STARTED] = 1
-        count = 0
-        decided = int(kernel(state, ring, samples, 0, stop))
-        while decided < stop:
-            if count == int(length(peaks)):
-                self._refuse("more beats than peaks has room for; give it 10 places a second")
-            # Stored as an object, so that the runtime minds the array's type.
-            peaks[count] = decided - int(state[AGE])  # type: ignore[index]
-            count += 1
-            decided = int(kernel(state, ring, samples, decided + 1, stop))
-        return count
 
     def flush(self, peaks: "array[int]") -> int:
         """End the signal: report beats still pending, as feed does, then reset.
@@ -100,6 +129,8 @@ class Detector:
         ages: list[int] = []
         if self._latest[_STARTED]:
             self.drain(self._latest[_SAMPLE], ages.append)
+        if len(ages) > len(peaks):
+            _refuse("more beats than peaks has room for; give it 10 places")
         for index, age in enumerate(ages):
             peaks[index] = -1 - age
         return len(ages)
@@ -119,19 +150,3 @@ class Detector:
 
     def state_bytes(self) -> int:
         return 4 * len(self.state) + 2 * len(self.ring)
-
-    @micropython.viper
-    def _check_type(self, samples: object, count: int) -> int:
-        """A pointer would misread another array type in silence. The first block shows it."""
-        words = ptr16(samples)
-        index = 0
-        while index < count and index < _SAMPLES_CHECKED:
-            expected = ((words[index] + 0x8000) & 0xFFFF) - 0x8000
-            if int(samples[index]) != expected:  # type: ignore[index]
-                self._refuse('samples must be an array("h")')
-            index += 1
-        return index
-
-    def _refuse(self, reason: str) -> None:
-        # Naming ValueError in viper code would cost every call an exception frame.
-        raise ValueError(reason)

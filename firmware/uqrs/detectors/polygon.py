@@ -155,7 +155,7 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
     tail_y = ring[((now - state[_SIDES] - state[_DELAY]) & _POINT_MASK) + _POINTS]
 
     index = start
-    while stop - index:  # cheaper in viper than a comparison
+    while stop - index:
         now += 1
         sample = (samples[index] + 0x8000) & 0xFFFF
         ring[now & _ECG_MASK] = sample

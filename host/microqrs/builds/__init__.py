@@ -49,7 +49,7 @@ def build(form: str, firmware: Path | None = None) -> Path:
     modules = {
         f"uqrs/{path.relative_to(source).as_posix()}": path.read_bytes()
         for path in sorted(source.rglob("*.py"))
-        if form in (SOURCE, *_THUMB_ARCHITECTURES) or path.stem != "thumb"
+        if form in (SOURCE, *_THUMB_ARCHITECTURES) or not path.stem.endswith("_thumb")
     }
     digest = hashlib.sha256(metadata.version("mpy-cross").encode())
     for builder in sorted(Path(__file__).parent.glob("*.py")):

@@ -2,13 +2,14 @@
 
 Its modules share one state array, and each names the slots that it uses:
 
-    0-2     the latest beat    40-55    the context    128-183  activations
+    0-2     the latest beat    40-54    the context    128-183  activations
     3-9     settings           56-63    the rhythm     184-279  templates
     10-21   the front end      64-67    the review     280-327  the queue
     22-39   the candidate      68-127   features       328-391  the last 64 ticks
                                                        392-423  the histogram of intervals
 
-Slot 31 belongs to the front end too, as the last that one Thumb instruction can load.
+Slot 31 belongs to the front end too, as the last that one Thumb instruction can load, and slot
+55 to the networks.
 
 The arrays go from call to call as objects. A pointer would go as an integer, which takes heap on
 chips whose memory lies above 2^30.
@@ -20,11 +21,6 @@ from uqrs.detectors.fusion.front import advance, start_front
 from uqrs.detectors.fusion.network import log2
 from uqrs.detectors.fusion.steps import start_steps, take_steps
 from uqrs.viper import const, micropython, ptr16, ptr32
-
-try:
-    from uqrs.detectors.fusion.thumb import advance
-except (ImportError, SyntaxError):  # not a Thumb chip
-    pass
 
 PARAMETERS: "dict[str, tuple[int, int, int]]" = {}
 

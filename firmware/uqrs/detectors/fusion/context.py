@@ -10,8 +10,9 @@ from uqrs.detectors.fusion.rhythm import familiarity, note_interval
 from uqrs.viper import const, micropython, ptr32
 
 _FLOOR = const(7)
+_BEST = const(17)
 _SIZE = const(27)
-_NEXT_SIZE = const(28)
+_NEXT_SIZE = const(28)  # of the largest peak in the 160 ms after it
 _USUAL = const(30)
 _OTHER = const(39)
 _NEAREST = const(32)
@@ -85,17 +86,23 @@ def screen(state: ptr32) -> bool:
     size = state[_SIZE]
     if size < state[_FLOOR]:
         return False
+    shortfall = 0
+    if state[_BEATS] >= 3 and since <= 200:
+        if since < _REFRACTORY and state[_BEAT_VERDICT] >= 128 + _BEYOND_DOUBT:
+            return False
+        shortfall = (state[_MEAN_SIZE] >> 4) - size
+        if state[_BEAT_SIZE] - size < shortfall:
+            shortfall = state[_BEAT_SIZE] - size
+        if shortfall > 144:
+            return False
+    # The logarithms come last, as a call costs more than all the rest.
     state[_SINCE] = int(log2(since))
-    if state[_BEATS] < 3 or since > 200:
-        return True
-    if since < _REFRACTORY and state[_BEAT_VERDICT] >= 128 + _BEYOND_DOUBT:
+    if shortfall > 80 and state[_SINCE] < (state[_RECENT] >> 4) - 10:
         return False
-    shortfall = (state[_MEAN_SIZE] >> 4) - size
-    if state[_BEAT_SIZE] - size < shortfall:
-        shortfall = state[_BEAT_SIZE] - size
-    if state[_SINCE] < (state[_RECENT] >> 4) - 10 or state[_NEXT_SIZE] > size + 48:
-        return shortfall <= 80
-    return shortfall <= 144
+    following = int(log2(state[_BEST]))
+    least = state[_FLOOR] - _OCTAVE
+    state[_NEXT_SIZE] = following if following > least else least
+    return shortfall <= 80 or state[_NEXT_SIZE] <= size + 48
 
 
 @micropython.viper

@@ -156,3 +156,9 @@ def measure_bends(state: ptr32, ring: ptr16, out: int) -> int:
     scale = state[_SHORT_BOX] << 5
     state[out + 0] = (sharpest - total) * scale if sharpest > total else 0
     return total * scale
+
+
+try:
+    from uqrs.detectors.fusion.front_thumb import advance  # noqa: F401
+except (ImportError, SyntaxError):  # not a Thumb chip
+    pass

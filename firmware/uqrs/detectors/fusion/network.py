@@ -9,6 +9,7 @@ from uqrs.viper import const, micropython, ptr8, ptr32
 
 _TABLE_AT = const(23)  # where the next group starts in its table
 _UNIT = const(24)  # the slot for the next activation
+_UNITS_END = const(55)  # where run_groups is to stop
 
 _WEIGHT_SHIFT = const(6)
 _HIGHEST_ACTIVATION = const(1023)
@@ -49,39 +50,40 @@ def saturate(state: ptr32, first: int, stop: int) -> int:
 
 
 @micropython.viper
-def run_group(state: ptr32, table: ptr8, first: int, stop: int) -> int:
-    """Work out the next four units from state[first:stop]."""
-    biases = state[_TABLE_AT]
-    row = biases + 8
-    inputs = sum0 = sum1 = sum2 = sum3 = 0
-    slot = first
-    while slot < stop:
-        value = state[slot]
-        if value:
-            inputs += value
-            sum0 += table[row] * value
-            sum1 += table[row + 1] * value
-            sum2 += table[row + 2] * value
-            sum3 += table[row + 3] * value
-        row += 4
-        slot += 1
-    state[_TABLE_AT] = row
-    slot = state[_UNIT]
-    state[slot] = sum0
-    state[slot + 1] = sum1
-    state[slot + 2] = sum2
-    state[slot + 3] = sum3
-    state[_UNIT] += 4
-    while slot < state[_UNIT]:
-        value = (state[slot] - (inputs << 7)) >> _WEIGHT_SHIFT
-        value += table[biases] + (table[biases + 1] << 8) - 0x8000
-        if value < 0:
-            value = 0
-        elif value > _HIGHEST_ACTIVATION:
-            value = _HIGHEST_ACTIVATION
-        state[slot] = value
-        biases += 2
-        slot += 1
+def run_groups(state: ptr32, table: ptr8, first: int, stop: int) -> int:
+    """Work out units from state[first:stop], four at a time, up to the slot in _UNITS_END."""
+    inputs = 0
+    for slot in range(first, stop):
+        inputs += state[slot]
+    while state[_UNIT] < state[_UNITS_END]:
+        biases = state[_TABLE_AT]
+        row = biases + 8
+        sum0 = sum1 = sum2 = sum3 = 0 - (inputs << 7)
+        slot = first
+        while stop - slot:
+            value = state[slot]
+            if value:
+                sum0 += table[row] * value
+                sum1 += table[row + 1] * value
+                sum2 += table[row + 2] * value
+                sum3 += table[row + 3] * value
+            row += 4
+            slot += 1
+        state[_TABLE_AT] = row
+        slot = state[_UNIT]
+        state[_UNIT] += 4
+        while slot < state[_UNIT]:
+            value = (sum0 >> _WEIGHT_SHIFT) + table[biases] + (table[biases + 1] << 8) - 0x8000
+            sum0 = sum1
+            sum1 = sum2
+            sum2 = sum3
+            if value < 0:
+                value = 0
+            elif value > _HIGHEST_ACTIVATION:
+                value = _HIGHEST_ACTIVATION
+            state[slot] = value
+            biases += 2
+            slot += 1
     return 0
 
 
@@ -102,3 +104,9 @@ def run_output(state: ptr32, table: ptr8, first: int, stop: int) -> int:
     if verdict > 127:
         return 127
     return verdict
+
+
+try:
+    from uqrs.detectors.fusion.network_thumb import run_groups  # noqa: F401
+except (ImportError, SyntaxError):  # not a Thumb chip
+    pass

@@ -62,8 +62,6 @@ def start_queue(state: ptr32) -> int:
 
 @micropython.viper
 def age_queue(state: ptr32, gap: int) -> int:
-    age = state[_REPORTED_AGE] + gap
-    state[_REPORTED_AGE] = age if age < 2 * _LONG_AGO else 2 * _LONG_AGO
     row = 0
     while row < state[_QUEUED]:
         state[_QUEUE + _ROW_AGE + row] += gap
@@ -125,13 +123,6 @@ def triage(state: ptr32) -> int:
 
 
 @micropython.viper
-def _since_report(state: ptr32) -> int:
-    """Ticks from the last beat reported to the oldest candidate."""
-    since = state[_REPORTED_AGE] - state[_QUEUE + _ROW_AGE]
-    return since if since < _LONG_AGO else _LONG_AGO
-
-
-@micropython.viper
 def _strongest(state: ptr32, nearest: int, furthest: int, besides: int) -> int:
     """The row of the best candidate within a span of ticks after the oldest, or 0."""
     best = 0
@@ -172,7 +163,9 @@ def _describe_follower(memory: object, row: int, since: int, out: int) -> int:
 def describe_doubt(memory: object) -> int:
     """The features that set the oldest candidate between the last beat and those that follow."""
     state = ptr32(memory)
-    since = int(_since_report(memory))
+    since = state[_REPORTED_AGE] - state[_QUEUE + _ROW_AGE]
+    if since > _LONG_AGO:
+        since = _LONG_AGO
     interval = int(log2(since))
     steady = state[_STEADY] >> 4
     state[_FEATURES] = state[_QUEUE + _ROW_VERDICT] - 128
@@ -202,7 +195,8 @@ def report(memory: object, verdict: int) -> int:
     """Give out the oldest candidate as a beat."""
     state = ptr32(memory)
     age = state[_QUEUE + _ROW_AGE]
-    state[_REPORTED_INTERVAL] = int(log2(_since_report(memory)))
+    since = state[_REPORTED_AGE] - age
+    state[_REPORTED_INTERVAL] = int(log2(since if since < _LONG_AGO else _LONG_AGO))
     state[_REPORTED_AGE] = age
     state[_REPORTED_VERDICT] = verdict
 

@@ -24,6 +24,7 @@ _ITS_SKIRT = const(28)  # around it,
 _ITS_DETAIL = const(29)  # and in the QRS's curvature
 _TEMPLATE = const(32)
 _TEMPLATES_END = const(_TEMPLATES + 3 * _TEMPLATE)
+_TEMPLATES_SUM = const(3 * (_TEMPLATES + _TEMPLATE))  # less where two start, it gives the third
 
 _TICK_MASK = const(63)
 _SCORE_REACH = const(4)
@@ -32,6 +33,7 @@ _PEAK_BEFORE = const(10)
 _PEAK_AFTER = const(3)
 _CORE_START = const(6)
 _CORE_STOP = const(18)
+_CORE_TAPS = const((2 << _CORE_STOP) - (2 << _CORE_START))  # a bit for each that ends a rise of it
 _OTHER_SIGN = const(100)
 _SAME_KIND = const(140)
 
@@ -136,74 +138,68 @@ def trace_outline(memory: object) -> int:
     scale = (1 << 18) // ((score * sign) >> shift)
     previous = 0
     index = 0
-    while index <= _OUTLINE:
+    while _OUTLINE + 1 - index:
         at = centre + taps[index]
-        near = state[_TICKS + (at & _TICK_MASK)] * sign
-        far = state[_TICKS + ((at + side) & _TICK_MASK)] * sign
-        value = near + ((far - near) >> 4) * sixteenths
+        near = state[_TICKS + (at & _TICK_MASK)]
+        far = state[_TICKS + ((at + side) & _TICK_MASK)]
+        value = (((far - near) * sign) >> 4) * sixteenths + near * sign
         if index:
             rise = (value - previous) >> shift
-            if rise > 1023:
-                rise = 1023
-            elif rise < -1023:
-                rise = -1023
+            if (rise + 512) >> 10:
+                rise = 1023 if rise > 1023 else rise if rise > -1023 else -1023
             # The taps around the core lie further apart, so their rises count by half.
-            rise = (rise * scale) >> (10 if index > _CORE_START and index <= _CORE_STOP else 11)
-            if rise > 127:
-                rise = 127
-            elif rise < -127:
-                rise = -127
-            state[_FEATURES - 1 + index] = rise + 128
+            rise = ((rise * scale) >> (11 - ((_CORE_TAPS >> index) & 1))) + 128
+            if ((rise - 1) | rise) >> 8:
+                rise = 255 if rise > 0 else 1
+            state[_FEATURES - 1 + index] = rise
         previous = value
         index += 1
     return 0
 
 
 @micropython.viper
-def _measure(state: ptr32, template: int) -> int:
-    core = skirt = detail = previous = 0
-    index = 0
-    while index < _OUTLINE:
-        error = state[_FEATURES + index] - (state[template + index] >> 4)
-        if index < _CORE_START or index >= _CORE_STOP:
+def measure(state: ptr32) -> int:
+    """Note in each template how the outline differs from it."""
+    core = skirt = 0
+    for template in range(_TEMPLATES, _TEMPLATES_END, _TEMPLATE):
+        core = skirt = detail = previous = 0
+        index = 0
+        while _CORE_START - index:  # the skirt after the core is as long as that before it
+            error = state[_FEATURES + index] - (state[template + index] >> 4)
             skirt += error if error > 0 else 0 - error
-        else:
+            after = index + _CORE_STOP
+            error = state[_FEATURES + after] - (state[template + after] >> 4)
+            skirt += error if error > 0 else 0 - error
+            index += 1
+        while _CORE_STOP - index:
+            error = state[_FEATURES + index] - (state[template + index] >> 4)
             core += error if error > 0 else 0 - error
             detail += error - previous if error > previous else previous - error
             previous = error
-        index += 1
-    if state[template + _ITS_SIGN] != state[_SIGN]:
-        core += _OTHER_SIGN
-    state[template + _ITS_CORE] = core
-    state[template + _ITS_SKIRT] = skirt
-    state[template + _ITS_DETAIL] = detail
+            index += 1
+        if state[template + _ITS_SIGN] != state[_SIGN]:
+            core += _OTHER_SIGN
+        state[template + _ITS_CORE] = core
+        state[template + _ITS_SKIRT] = skirt
+        state[template + _ITS_DETAIL] = detail
     return 0
-
-
-@micropython.viper
-def _lesser_besides_usual(state: ptr32, field: int) -> int:
-    """Of the two templates that are not the usual one, that with less in a field."""
-    first = state[_USUAL] + _TEMPLATE
-    if first == _TEMPLATES_END:
-        first = _TEMPLATES
-    second = first + _TEMPLATE
-    if second == _TEMPLATES_END:
-        second = _TEMPLATES
-    return second if state[second + field] < state[first + field] else first
 
 
 @micropython.viper
 def compare(memory: object) -> int:
     """Measure the outline against each template. Finds the usual one, and the nearest other."""
     state = ptr32(memory)
+    measure(memory)
     usual = template = _TEMPLATES
     while template < _TEMPLATES_END:
-        _measure(memory, template)
         if state[template + _ITS_SHARE] > state[usual + _ITS_SHARE]:
             usual = template
         template += _TEMPLATE
     state[_USUAL] = usual
-    other = int(_lesser_besides_usual(memory, _ITS_CORE))
+    other = usual + _TEMPLATE if usual < _TEMPLATES_END - _TEMPLATE else _TEMPLATES
+    third = _TEMPLATES_SUM - usual - other
+    if state[third + _ITS_CORE] < state[other + _ITS_CORE]:
+        other = third
     state[_OTHER] = other
     state[_NEAREST] = other if state[other + _ITS_CORE] < state[usual + _ITS_CORE] else usual
     return 0
@@ -220,7 +216,11 @@ def absorb(memory: object, trust: int) -> int:
     if state[chosen + _ITS_CORE] > _SAME_KIND or state[chosen + _ITS_SIGN] != state[_SIGN]:
         if trust == 0:
             return 0
-        chosen = int(_lesser_besides_usual(memory, _ITS_SHARE))
+        usual = state[_USUAL]
+        chosen = usual + _TEMPLATE if usual < _TEMPLATES_END - _TEMPLATE else _TEMPLATES
+        third = _TEMPLATES_SUM - usual - chosen
+        if state[third + _ITS_SHARE] < state[chosen + _ITS_SHARE]:
+            chosen = third
         state[chosen + _ITS_SHARE] = 0
         slowness = 0
     slot = _TEMPLATES + _ITS_SHARE
@@ -232,8 +232,14 @@ def absorb(memory: object, trust: int) -> int:
     shift = slowness >> 1
     state[chosen + _ITS_SIZE] += (state[_SIZE] - state[chosen + _ITS_SIZE] + shift) >> shift
     index = 0
-    while index < _OUTLINE:
+    while _OUTLINE - index:
         held = state[chosen + index]
         state[chosen + index] = held + (((state[_FEATURES + index] << 4) - held) >> slowness)
         index += 1
     return 0
+
+
+try:
+    from uqrs.detectors.fusion.shape_thumb import measure
+except (ImportError, SyntaxError):  # not a Thumb chip
+    pass

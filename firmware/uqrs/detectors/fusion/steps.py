@@ -13,7 +13,7 @@ from uqrs.detectors.fusion.context import (
     screen,
     start_context,
 )
-from uqrs.detectors.fusion.network import log2, run_group, run_output
+from uqrs.detectors.fusion.network import log2, run_groups, run_output
 from uqrs.detectors.fusion.review import (
     age_queue,
     dequeue,
@@ -27,11 +27,6 @@ from uqrs.detectors.fusion.rhythm import start_rhythm
 from uqrs.detectors.fusion.shape import absorb, compare, locate_peak, start_shapes, trace_outline
 from uqrs.detectors.fusion.weights import JUDGE, REVIEWER
 from uqrs.viper import const, micropython, ptr32
-
-try:
-    from uqrs.detectors.fusion.thumb import run_group
-except (ImportError, SyntaxError):  # not a Thumb chip
-    pass
 
 _FLOOR = const(7)
 _MOST_STEPS = const(9)
@@ -48,7 +43,6 @@ _UNIT = const(24)
 _STEP = const(25)  # samples since the candidate fell due
 _CENTRE = const(26)  # the clock at its peak
 _SIZE = const(27)
-_NEXT_SIZE = const(28)  # of the largest peak in the 160 ms after it
 _NEAREST = const(32)
 _GAP = const(33)  # ticks from the previous candidate
 _UPTIME = const(35)  # the sum of the gaps, until it no longer matters
@@ -56,7 +50,9 @@ _DUE_PHASE = const(36)
 _DUE_HEAD = const(37)
 _FLAT = const(38)  # whether the signal has stopped moving
 
+_UNITS_END = const(55)
 _QUEUED = const(64)
+_REPORTED_AGE = const(65)
 _FEATURES = const(68)
 _DOUBT_END = const(101)
 _FEATURES_END = const(127)
@@ -126,9 +122,10 @@ def _admit(memory: object) -> int:
     least = state[_FLOOR] - _OCTAVE
     size = int(log2(state[_WAITING]))
     state[_SIZE] = size if size > least else least
-    size = int(log2(state[_BEST]))
-    state[_NEXT_SIZE] = size if size > least else least
-    age_queue(memory, gap)
+    age = state[_REPORTED_AGE] + gap
+    state[_REPORTED_AGE] = age if age < 2 * _LONG_AGO else 2 * _LONG_AGO
+    if state[_QUEUED]:
+        age_queue(memory, gap)
     if int(screen(memory)):
         trace_outline(memory)
         return _COMPARING
@@ -160,9 +157,10 @@ def _settle_oldest(memory: object) -> bool:
     """A step towards a decision on the oldest candidate. Returns whether it reported a beat."""
     state = ptr32(memory)
     if state[_STAGE] == _REVIEWING:
-        run_group(memory, REVIEWER, _FEATURES, _DOUBT_END)
-        if state[_UNIT] < _REVIEW_LAYER_END:
-            run_group(memory, REVIEWER, _FEATURES, _DOUBT_END)
+        early = state[_UNIT] == _FIRST_LAYER
+        state[_UNITS_END] = _FIRST_LAYER + 8 if early else _REVIEW_LAYER_END
+        run_groups(memory, REVIEWER, _FEATURES, _DOUBT_END)
+        if early:
             return False
         verdict = int(run_output(memory, REVIEWER, _FIRST_LAYER, _REVIEW_LAYER_END))
         state[_STAGE] = _SORTING
@@ -192,6 +190,7 @@ def take_steps(memory: object, recent: object, most: int) -> int:
     stage = state[_STAGE]
     taken = reported = 0
     while stage != _IDLE and taken < most and reported == 0:
+        steps = 1
         if stage == _ADMITTING:
             stage = int(_admit(memory))
         elif stage == _COMPARING:
@@ -208,16 +207,21 @@ def take_steps(memory: object, recent: object, most: int) -> int:
             reported = int(_settle_oldest(memory))
             stage = state[_STAGE]
         elif state[_UNIT] < _SECOND_LAYER:
-            run_group(memory, JUDGE, _FEATURES, _FEATURES_END)
+            # A step is four units, and one call takes as many steps as it may.
+            steps = (_SECOND_LAYER - state[_UNIT]) >> 2
+            if steps > most - taken:
+                steps = most - taken
+            state[_UNITS_END] = state[_UNIT] + 4 * steps
+            run_groups(memory, JUDGE, _FEATURES, _FEATURES_END)
         elif state[_UNIT] < _LAYERS_END:
-            # Most of these inputs are 0 and cost little, so two groups fit in a step.
-            run_group(memory, JUDGE, _FIRST_LAYER, _SECOND_LAYER)
-            run_group(memory, JUDGE, _FIRST_LAYER, _SECOND_LAYER)
+            # Most of these inputs are 0 and cost little, so a step is eight units.
+            state[_UNITS_END] = state[_UNIT] + 8
+            run_groups(memory, JUDGE, _FIRST_LAYER, _SECOND_LAYER)
         else:
             verdict = run_output(memory, JUDGE, _SECOND_LAYER, _LAYERS_END)
             stage = int(_conclude(memory, verdict, True))
-        taken += 1
-        state[_STEP] += 1
+        taken += steps
+        state[_STEP] += steps
         if stage == _SORTING:
             if state[_QUEUED] == 0 or state[_STEP] == state[_MOST_STEPS]:
                 stage = _IDLE
