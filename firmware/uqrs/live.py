@@ -93,6 +93,8 @@ class Live:
             "detector": settings["detector"],
             "front_end": front_end.kind,
         }
+        if settings.get("boundaries"):
+            self._description["boundaries"] = 1
         self.rig.player = player
         gc.collect()  # now, rather than in the first block
         self.rig.start(rate_hz, front_end)

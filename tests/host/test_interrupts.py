@@ -94,3 +94,11 @@ def test_any_other_fault_inside_a_callback_is_printed_and_ends_nothing(tmp_path)
     with running(tmp_path, IN_A_CALLBACK, "faulty") as process:
         _, err = process.communicate(timeout=120)
     assert process.returncode == 0 and "ValueError: another fault" in err
+
+
+def test_a_worker_that_is_killed_is_no_mismatch(tmp_path):
+    with running(tmp_path, SCORE, "working") as process:
+        os.kill(int(process.stdout.readline()), signal.SIGKILL)
+        _, complaint = process.communicate()
+    assert process.returncode == 2
+    assert complaint.startswith("microqrs: a scoring process was killed")

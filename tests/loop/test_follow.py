@@ -76,3 +76,12 @@ def test_without_the_ecg_a_beat_waits_for_its_boundaries_but_not_for_the_end(mon
     assert np.isfinite(joined(pieces, "onset_s")).sum() == sent >= 8
     for number, piece in enumerate(pieces, 1):
         assert (0.125 * number - piece.beats.reported_s < 2).all()
+
+
+@pytest.mark.parametrize("joining_s", [2.0, 2.2, 2.4, 2.6])
+def test_a_listener_gets_all_the_boundaries_that_the_profile_asks_for(monkeypatch, joining_s):
+    with board_on("rp2", analyses={"boundaries": True}) as board:
+        board.run(joining_s)
+        pieces = list(microqrs.follow(as_target(board, monkeypatch), seconds=3, every_s=0.05))
+    sent = sum(len(of_kind(piece.events, Boundaries)) for piece in pieces)
+    assert np.isfinite(joined(pieces, "onset_s")).sum() == sent >= 2

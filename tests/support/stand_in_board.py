@@ -123,7 +123,8 @@ class StandInBoard(Transport):
         print(line, file=self._process.stdin, flush=True)
         reply = self._process.stdout.readline()
         if not reply.startswith("{"):
-            raise RuntimeError(f"the stand-in ended: {reply}{self._process.communicate()}")
+            reply += self._process.stdout.read()  # communicate() would miss what is buffered
+            raise RuntimeError(f"the stand-in ended: {reply}{self._process.communicate()[1]}")
         report = json.loads(reply)
         self._now_s = self._powered_s + report["now_us"] / 1e6
         self._dac_log += report["dac"]

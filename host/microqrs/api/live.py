@@ -64,7 +64,7 @@ def follow(
         Live(connection, chosen, raw, rate_hz, test_signal) as live,
     ):
         stream, position = live.stream, 0
-        pending = PendingBeats(stream.rate_hz, bool(chosen and chosen.boundaries))
+        pending = PendingBeats(stream.rate_hz, live.sends_boundaries)
         left_s = seconds or math.inf
         while left_s > 0:
             items = live.read(min(every_s, left_s))

@@ -19,7 +19,6 @@ class PendingBeats:
 
     def add(self, events: Iterable[Event]) -> None:
         self._events += events
-        self._boundaries |= any(isinstance(event, Boundaries) for event in self._events)
 
     def release(self, position: float, measured_rate_hz: float | None = None) -> Beats:
         """The beats that are complete once the signal has reached this sample."""

@@ -80,6 +80,7 @@ class Live:
 
     stream: Stream
     health: Health
+    sends_boundaries: bool
 
     def __init__(
         self,
@@ -217,6 +218,7 @@ class Live:
             words = (printable(str(said[key])) for key in ("detector", "front_end", "pacing"))
             span_mv = float(said["span_mv"]) if "span_mv" in said else None
             self.stream = Stream._make([*numbers, *words, span_mv])
+            self.sends_boundaries = bool(said.get("boundaries"))
             return {key: int(said[key]) for key in ("position", "state", "uptime_s")}
         except (ValueError, KeyError, TypeError) as error:
             name = self.connection.transport.name

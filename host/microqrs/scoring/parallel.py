@@ -6,8 +6,11 @@ import signal
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import TypeVar
+
+from microqrs.errors import InputError
 
 Result = TypeVar("Result")
 
@@ -31,6 +34,10 @@ def in_parallel(
                 futures = [pool.submit(work, record) for record in records[1:]]
             for future in futures:
                 yield future.result()
+        except BrokenProcessPool as error:
+            raise InputError(
+                "a scoring process was killed, perhaps for want of memory; try --jobs 1"
+            ) from error
         except BaseException:  # the pool would finish the records in hand, which may take minutes
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
