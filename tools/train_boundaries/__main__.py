@@ -21,8 +21,8 @@ from tools.train_fusion.corpus import MITDB_EXCERPTS
 SEED = 1
 EXAMPLES = 60_000
 STEPS = 15_000
-OUTPUT = Path(__file__).parents[2] / "firmware/uqrs/analysis/delineation_weights.py"
 
+_WEIGHTS = Path(__file__).parents[2] / "firmware/uqrs/analysis/delineation_weights.py"
 _TEMPLATE = '''"""Written by `python -m tools.train_boundaries`, from qtdb (Laguna et al. 1997)."""
 
 from array import array
@@ -56,7 +56,10 @@ def cross_validate(forms: dict[str, list[Form]], excerpts: list[str], folds: int
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folds", type=int, help="cross-validate by record")
+    parser.add_argument("--out", type=Path, default=_WEIGHTS)
     arguments = parser.parse_args()
+    if arguments.folds is not None and arguments.folds < 2:
+        parser.error("--folds must be 2 or more")
     records = list_database("qtdb")
     excerpts = [f"qtdb/sel{number}" for number in MITDB_EXCERPTS]
     forms = {record: read_forms(record) for record in records if record not in excerpts}
@@ -64,7 +67,8 @@ def main() -> None:
         cross_validate(forms, excerpts, arguments.folds)
     else:
         numbers = ", ".join(map(str, train(list(forms.values())))) + ","
-        OUTPUT.write_text(_TEMPLATE.format(textwrap.indent(textwrap.fill(numbers, 96), "    ")))
+        lines = textwrap.indent(textwrap.fill(numbers, 96), "    ")
+        arguments.out.write_text(_TEMPLATE.format(lines))
 
 
 if __name__ == "__main__":

@@ -130,10 +130,7 @@ def train(data: Corpus, seed: int) -> tuple[Perceptron, Perceptron]:
         reviewer.fit(random, _join(reviewed), 2 * count, 8e-3)
         networks = _network(judge), _network(reviewer)
         score = sit(random, exam, *networks)[2]
-        print(
-            f"{count} lessons: F1 {score.f1:.2f} on spoilt held-out patients",
-            flush=True,
-        )
+        print(f"{count} lessons: F1 {score.f1:.2f} on spoilt held-out patients", flush=True)
     return judge, reviewer
 
 

@@ -58,7 +58,11 @@ def _noise(path: Path) -> Signal:
 
 
 def load() -> Corpus:
-    root = Path(os.environ["MICROQRS_DATA"])
+    folder = os.environ.get("MICROQRS_DATA")
+    # Or a missing database would quietly give worse weights.
+    if not folder or not all(Path(folder, name).is_dir() for name in ("svdb", "qtdb", "nstdb")):
+        raise SystemExit("set MICROQRS_DATA to a folder that holds svdb, qtdb and nstdb")
+    root = Path(folder)
     patients = [_patient(name) for name in _names(root)]
     return Corpus(
         training=[patient for n, patient in enumerate(patients) if n % _HOLD_OUT_EVERY != 3],

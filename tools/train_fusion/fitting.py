@@ -28,7 +28,7 @@ class Examples(NamedTuple):
         return Examples(self.features[chosen], self.is_beat[chosen], self.weight[chosen])
 
 
-@njit(cache=True)
+@njit
 def _activate(sums: Floats, bias: Floats) -> Floats:
     lowest, highest = np.float32(0), np.float32(HIGHEST_ACTIVATION / _UNIT)
     for row in range(len(sums)):
@@ -37,7 +37,7 @@ def _activate(sums: Floats, bias: Floats) -> Floats:
     return sums
 
 
-@njit(cache=True)
+@njit
 def _where_active(error: Floats, activations: Floats) -> Floats:
     return error * (activations > 0)
 
