@@ -37,7 +37,6 @@ UNANNOTATED, INVENTED = 20, 6  # of the demo's beats: one left out, and one foll
 
 
 def demo_run(seconds=30):
-
     return run_reference(demo(250, seconds), Settings("box"))
 
 
@@ -196,6 +195,22 @@ def test_a_floor_that_cannot_be_checked_is_an_error_in_the_junit_file_too(record
     arguments = (records / "bare", "--target", "python", *BOX, "--min-f1", 90, "--junit", junit)
     assert "needs annotated beats" in microqrs("replay", *arguments).refusal(2)
     assert "annotated" in ElementTree.parse(junit).find("testsuite/testcase/error").get("message")
+
+
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [
+        (PermissionError(13, "Permission denied"), "[Errno 13] Permission denied"),
+        (MemoryError(), "MemoryError()"),
+        (KeyboardInterrupt(), "interrupted"),
+    ],
+)
+def test_whatever_stops_a_run_replaces_the_junit_file(error, message, tmp_path):
+    junit = tmp_path / "junit.xml"
+    junit.write_text("the run before")
+    with pytest.raises(type(error)), Outputs("score", junit=junit).noting_errors():
+        raise error
+    assert ElementTree.parse(junit).find("testsuite/testcase/error").get("message") == message
 
 
 @pytest.mark.parametrize(

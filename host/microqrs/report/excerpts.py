@@ -18,9 +18,8 @@ def cut(signal: Conditioned, windows: Sequence[range]) -> list[Counts]:
         for window, excerpt in zip(windows, excerpts, strict=True):
             start, stop = max(window.start, first), min(window.stop, end)
             if start < stop:
-                excerpt[start - window.start : stop - window.start] = chunk[
-                    start - first : stop - first
-                ]
+                shared = chunk[start - first : stop - first]
+                excerpt[start - window.start : stop - window.start] = shared
         if end >= needed:
             break
         first = end

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from microqrs.errors import InputError, MicroqrsError
+from microqrs.errors import InputError
 from microqrs.report import junit
 from microqrs.report.checks import check_floor, check_record
 from microqrs.saving import check_place, written_aside
@@ -62,15 +62,19 @@ class Outputs:
         """Put a failed run in the JUnit file, or CI would show the run before it."""
         try:
             yield
-        except (MicroqrsError, KeyboardInterrupt) as error:
+        except (Exception, KeyboardInterrupt) as error:
             if self.junit:
                 with suppress(InputError):  # the first error is the one to tell
-                    _write(self.junit, junit.error_xml(self._suite, str(error) or "interrupted"))
+                    _write(self.junit, junit.error_xml(self._suite, _cause(error)))
             raise
 
     @property
     def _suite(self) -> str:
         return f"microqrs.{self.command}"
+
+
+def _cause(error: BaseException) -> str:
+    return "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or repr(error)
 
 
 def _properties(trial: Trial) -> dict[str, object]:

@@ -32,6 +32,7 @@ def render(title: str, trial: Trial, digests: Sequence[Digest], floor: Check | N
     drawn = sorted(drawn[:MOST_RECORDS_DRAWN])
     plots = {str(index): digests[index].plots for index in drawn}
     plots["all"] = {"delays": figures.delays(np.concatenate([each.delays_ms for each in digests]))}
+    scores = Scores(digests)
     scripts = pages.scripts(__package__, "report.js")
     return environment.get_template("report.html").render(
         title=title,
@@ -39,8 +40,8 @@ def render(title: str, trial: Trial, digests: Sequence[Digest], floor: Check | N
         trial=trial,
         digests=digests,
         drawn=drawn,
-        gross=Scores(digests).gross,
-        gross_delay_ms=[Scores(digests).delay_ms(percentile) for percentile in (50, 99)],
+        gross=scores.gross,
+        gross_delay_ms=[scores.delay_ms(percentile) for percentile in (50, 99)],
         floor=floor,
         plots=plots,
         style=Markup(pages.style(__package__, "report.css")),

@@ -143,5 +143,5 @@ const plots = (() => {
     return { data: [trace], layout };
   }
 
-  return { axis, colour, draw, ecg, median, roomyRange, samples, tachogram };
+  return { axis, colour, draw, ecg, roomyRange, samples, tachogram };
 })();
