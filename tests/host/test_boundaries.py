@@ -116,9 +116,16 @@ def test_only_a_large_slow_disorderly_wave_is_flagged():
         assert flags(other) == [0] * 7
 
 
-@pytest.mark.parametrize(("flag", "known"), [("--boundaries", True), ("--no-boundaries", False)])
-def test_detect_fills_the_boundaries_unless_told_not_to(flag, known):
-    arguments = ["detect", "demo", "--seconds", 5, "--json", *([] if known else [flag])]
+@pytest.mark.parametrize("known", [True, False])
+def test_detect_fills_the_boundaries_unless_told_not_to(known):
+    arguments = [
+        "detect",
+        "demo",
+        "--seconds",
+        5,
+        "--json",
+        *([] if known else ["--no-boundaries"]),
+    ]
     beats = microqrs(*arguments).json["records"][0]["beats"]
     assert len(beats) == 6
     for beat in beats:

@@ -18,7 +18,8 @@ def runs(name, rate_hz):
         recording = open_record(spec)
         signal = condition(recording, rate_hz)
         beats = detect_counts("fusion", signal.counts(), rate_hz, signal.counts_per_mv)
-        results.append((recording.annotations, beats["peak"] / rate_hz, beats["decided"] / rate_hz))
+        found_s = (beats["peak"] + beats["fraction"] / 256) / rate_hz
+        results.append((recording.annotations, found_s, beats["decided"] / rate_hz))
     return results
 
 
