@@ -1,6 +1,7 @@
-"""Time and peak memory of `microqrs detect` as its input grows: python tools/scaling.py [HOURS...]
+"""Time and peak memory of `microqrs detect` as its input grows.
 
-Each file repeats the demo ECG, and is written to a temporary folder. Needs a Unix.
+Each file repeats the demo ECG for so many HOURS, and is written to a temporary folder.
+Needs a Unix.
 """
 
 import os
@@ -83,7 +84,7 @@ def measure(kind: str, hours: float) -> tuple[float, float, int]:
             raise click.ClickException(f"detect failed on {hours:g} h of {kind}")
         with (Path(name) / "beats.csv").open() as beats:
             count = sum(1 for _ in beats) - 1
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     return usage.ru_utime + usage.ru_stime, megabytes, count
 
 
