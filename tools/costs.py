@@ -37,7 +37,7 @@ TARGETS = {
     "gutierrez": 1,
     "okada": 1,
     "dual-slope": 4,
-    "fusion": 2,
+    "fusion": 1,
 }
 VOTE_EXTRA = 0.3
 # nstdb's noise is on from 300 to 420 s.
@@ -141,7 +141,7 @@ def desktop_rows() -> Iterator[Row]:
         lambda: [sleepecg.detect_heartbeats(each, 360) for each in millivolts], time.process_time
     )
     note = f"{ours_s:.2f} s against {theirs_s:.2f} s"
-    yield Row("Desktop `fusion`, all of mitdb", round(ours_s / theirs_s, 2), 2, "× SleepECG", note)
+    yield Row("Desktop `fusion`, all of mitdb", round(ours_s / theirs_s, 2), 1, "× SleepECG", note)
     yield Row("`microqrs --help`", round(command_time_s("--help"), 2), 0.3, "s")
     replay_s, duration_s = command_time_s("replay", "mitdb/100"), records[0].duration_s
     note = f"{duration_s / replay_s:.0f} × real time"

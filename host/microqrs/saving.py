@@ -1,11 +1,17 @@
-"""Writing a result so that a failure leaves the older file whole."""
+"""Where files go, and writing one so that a failure leaves the older file whole."""
 
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 from microqrs.errors import InputError
+
+
+def cache_dir() -> Path:
+    return user_cache_path("microqrs")
 
 
 def check_place(path: Path) -> None:

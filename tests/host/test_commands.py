@@ -90,6 +90,7 @@ def test_a_boards_recorded_beats_are_never_overwritten(tmp_path):
 
 
 def test_a_reader_that_leaves_is_not_a_mismatch():
+    microqrs("detect", "demo", "--detector", "box")  # compiling would print a line
     reading, writing = os.pipe()
     os.close(reading)
     command = [sys.executable, "-m", "microqrs", "detect", "demo", "--detector", "box"]

@@ -24,7 +24,8 @@ STAGES = {
     """,
     "microqrs": """
         errors showing download events
-        extras saving settings records builds boards
+        extras saving settings
+        records builds boards
         beats reference link pages
         targets studies
         runs flashing costs

@@ -36,15 +36,21 @@ def _clear(words: ptr32, start: int, stop: int) -> int:
 
 
 @micropython.viper
-def _word_at(samples: ptr16, index: int) -> int:
-    return ((samples[index + 0] + 0x8000) & 0xFFFF) - 0x8000
+def _reads_alike(samples: object, count: int) -> bool:
+    words = ptr16(samples)
+    index = 0
+    while index < count and index < _SAMPLES_CHECKED:
+        expected = ((words[index] + 0x8000) & 0xFFFF) - 0x8000
+        if int(samples[index]) != expected:  # type: ignore[index]
+            return False
+        index += 1
+    return True
 
 
 def _check_type(samples: "array[int]", count: int) -> None:
     """A pointer would misread another array type in silence. The first block shows it."""
-    for index in range(min(count, _SAMPLES_CHECKED)):
-        if not isinstance(samples[index], int) or samples[index] != _word_at(samples, index):
-            _refuse('samples must be an array("h"), or a memoryview of signed 16-bit integers')
+    if not isinstance(samples[0], int) or not _reads_alike(samples, count):
+        _refuse('samples must be an array("h"), or a memoryview of signed 16-bit integers')
 
 
 def _refuse(reason: str) -> None:

@@ -9,12 +9,12 @@ from importlib import metadata
 from pathlib import Path
 
 import mpy_cross
-from platformdirs import user_cache_path
 
 import uqrs
 from microqrs.builds.plain import plain_python
 from microqrs.builds.polling import with_polling
 from microqrs.errors import InputError
+from microqrs.saving import cache_dir
 
 SOURCE = "source"  # as written, for the board's own compiler
 PLAIN = "plain"  # for a runtime without viper
@@ -23,10 +23,6 @@ MPY_FORMAT = (6, 3)  # what the pinned mpy-cross writes, and MicroPython reads f
 SOURCE_DIR = Path(uqrs.__file__).parent
 
 _THUMB_ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
-
-
-def cache_dir() -> Path:
-    return user_cache_path("microqrs")
 
 
 def source_dir(firmware: Path | None) -> Path:

@@ -6,29 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
 from microqrs.errors import InputError, LinkError
 from microqrs.events import Beat, unpacked
 from microqrs.link.connection import Identity
 from microqrs.link.live import Health, Item, Notice, Samples
 from microqrs.monitor.feeds import Feed, Source
 from microqrs.monitor.history import History, Snapshot
-from microqrs.records.conditioning import Counts
 from microqrs.records.writer import RecordWriter, check_free
 from microqrs.targets import VIRTUAL, Target
-from uqrs.protocol import NO_SAMPLE
 
 RETRY_S = 1.0
-
-
-def _record(writer: RecordWriter, counts: Counts) -> None:
-    missing = counts == NO_SAMPLE
-    for run in np.split(counts, np.flatnonzero(np.diff(missing)) + 1):
-        if len(run) and run[0] == NO_SAMPLE:
-            writer.add_gap(len(run), "lead off")
-        else:
-            writer.add_samples(run)
 
 
 class Monitor:
@@ -151,7 +138,7 @@ class Monitor:
         counts = samples.counts[max(0, position - first) :]
         counts = counts[: self._end - position]
         if self._writer:
-            _record(self._writer, counts)
+            self._writer.add_samples(counts)
         self._history.add_samples(counts)
         self._reached_at_s = time.monotonic()
 

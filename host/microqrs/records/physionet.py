@@ -7,11 +7,10 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-import platformdirs
-
 from microqrs.download import DownloadError, download
 from microqrs.errors import InputError
 from microqrs.records.recording import Request
+from microqrs.saving import cache_dir
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +34,7 @@ def is_record_name(text: str) -> bool:
 
 
 def cache_folder() -> Path:
-    return platformdirs.user_cache_path("microqrs") / "records"
+    return cache_dir() / "records"
 
 
 def data_folder() -> Path | None:

@@ -16,9 +16,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from platformdirs import user_cache_path
 
 import uqrs
+from microqrs.saving import cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +42,7 @@ def sources() -> list[Path]:
 def _cache_folder() -> Path | None:
     """In the first place that can be written to, in numba's own order."""
     digest = hashlib.sha256(b"\0".join(map(Path.read_bytes, sources()))).hexdigest()[:16]
-    places = (_NUMBA_CONFIG.CACHE_DIR, _REFERENCE / "__pycache__", user_cache_path("microqrs"))
+    places = (_NUMBA_CONFIG.CACHE_DIR, _REFERENCE / "__pycache__", cache_dir())
     for place in filter(None, places):
         folder = Path(place, "microqrs-compiled", digest)
         with suppress(OSError):

@@ -4,9 +4,9 @@ import logging
 import os
 from pathlib import Path
 
-from microqrs.builds import cache_dir
 from microqrs.download import DownloadError, download
 from microqrs.errors import InputError
+from microqrs.saving import cache_dir
 
 _log = logging.getLogger(__name__)
 
