@@ -42,8 +42,6 @@ def _row(recording: Recording, image: Path | None, case: str) -> str:
         identity = connection.greet()
         run = replay_on(connection, identity, recording, Settings(), int(rate))
     score = run.score(skip_s=_WARM_UP_S)
-    if score is None:
-        raise click.UsageError(f"{recording.name} has no beat annotations")
     health = run.capture.health
     seconds = round(recording.duration_s)
     cells = (identity.runtime, seconds, front_end, link, f"{health.rate_hz:.3f}", health.lost_ticks)

@@ -1,11 +1,14 @@
 """Find heartbeats, and prove that a board finds the same ones.
 
-The names in `__all__` are public, here and in `microqrs.studies` and `microqrs.testing`. Every
-other module may change from one release to the next. docs/python.md is the manual.
+The names in `__all__` are public, here and in `microqrs.events`, `microqrs.studies` and
+`microqrs.testing`. Every other module may change. docs/python.md is the manual.
 """
 
 import importlib
 from typing import TYPE_CHECKING
+
+from microqrs import events as events
+from uqrs import __version__ as __version__
 
 if TYPE_CHECKING:
     from microqrs.api.costs import bench as bench
@@ -14,6 +17,8 @@ if TYPE_CHECKING:
     from microqrs.api.live import follow as follow
     from microqrs.api.live import listen as listen
     from microqrs.api.live import watch as watch
+    from microqrs.api.measurements import redraw as redraw
+    from microqrs.api.measurements import variability as variability
     from microqrs.api.records import replay as replay
     from microqrs.api.records import run_reference as run_reference
     from microqrs.api.records import score as score
@@ -22,9 +27,7 @@ if TYPE_CHECKING:
     from microqrs.api.signals import BeatStream as BeatStream
     from microqrs.api.signals import detect as detect
     from microqrs.beats.hrv import Variability as Variability
-    from microqrs.beats.hrv import variability as variability
     from microqrs.beats.matching import Score as Score
-    from microqrs.beats.redrawing import redraw as redraw
     from microqrs.beats.table import Beats as Beats
     from microqrs.errors import InputError as InputError
     from microqrs.errors import LinkError as LinkError
@@ -39,11 +42,11 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "api.costs": ["bench", "bench_load"],
     "api.live": ["Listening", "follow", "listen", "watch"],
+    "api.measurements": ["redraw", "variability"],
     "api.records": ["replay", "run_reference", "score", "write_beats", "write_report"],
     "api.signals": ["BeatStream", "detect"],
-    "beats.hrv": ["Variability", "variability"],
+    "beats.hrv": ["Variability"],
     "beats.matching": ["Score"],
-    "beats.redrawing": ["redraw"],
     "beats.table": ["Beats"],
     "errors": ["InputError", "LinkError"],
     "flashing": ["flash"],

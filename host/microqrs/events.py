@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from uqrs import protocol
 
+__all__ = ["Beat", "Boundaries", "Fibrillation", "Primitive", "Sketch", "Status"]
+
 
 class Beat(NamedTuple):
     sample: int  # of the R peak

@@ -11,7 +11,7 @@ import pytest
 
 import microqrs
 import uqrs
-from microqrs import studies, testing
+from microqrs import events, studies, testing
 from microqrs.cli import cli
 
 ROOT = Path(__file__).parents[2]
@@ -64,7 +64,7 @@ def test_a_command_keeps_its_options(words):
     assert options(command) == set(OPTIONS[words].split())
 
 
-@pytest.mark.parametrize("module", [microqrs, studies, testing])
+@pytest.mark.parametrize("module", [microqrs, events, studies, testing])
 def test_every_public_name_is_pinned_and_in_the_manual(module):
     manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
     pinned = " ".join(LINES)

@@ -1,5 +1,6 @@
 """Whatever a command does, a function of `microqrs` does with the same result."""
 
+import json
 import re
 from pathlib import Path
 
@@ -8,10 +9,15 @@ import pytest
 import wfdb
 
 import microqrs
+from microqrs.studies import Material, bits, delay, noise, sweep
 from support.commands import microqrs as command
 from support.signals import ecg_counts
 
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
+
+
+def short_run(**analyses):
+    return microqrs.run_reference("demo", microqrs.Settings("box", **analyses), seconds=20)
 
 
 def test_the_manuals_examples_run(tmp_path, monkeypatch):
@@ -59,15 +65,57 @@ def test_score_gives_the_commands_figures(tmp_path):
     assert scores.gross.f1 == said["gross"]["f1"] < 100
     assert scores.delay_ms(99) == said["gross"]["p99_delay_ms"]
     assert scores.measurements["compression"] == said["compression"]
-    assert ([each.record for each in scores.records], scores.mismatches) == (["demo"], None)
+    assert ([each.record for each in scores.records], scores.mismatch_count) == (["demo"], None)
     assert (tmp_path / "page.html").is_file()
 
 
 def test_watch_records_without_a_view(tmp_path):
     name = str(tmp_path / "walk")
-    microqrs.watch("python", "box", play="demo", speed=100, seconds=10, record=name, view=None)
+    microqrs.watch("python", "box", play="demo", speed=100, seconds=10, save_as=name, view=None)
     expected = microqrs.run_reference("demo", "box", seconds=10).beats
     assert wfdb.rdann(name, "qrs").sample.tolist() == np.rint(360 * expected.time_s).tolist()
+
+
+def test_numpys_numbers_will_do_wherever_pythons_do():
+    assert microqrs.Settings("box", {"bits": np.int64(8)}) == microqrs.Settings("box", {"bits": 8})
+    for rate_hz in (np.int64(200), 200.0):
+        heard = microqrs.listen("python", seconds=np.float32(0.2), rate_hz=rate_hz, raw=np.True_)
+        assert heard.stream.rate_hz == 200
+    material, values = Material(seconds=10), np.arange(6, 8)
+    for result in (
+        bits.run(material, "mobd", values),
+        sweep.run(material, "box", {"bits": values}),
+        noise.run(material, "box", "white", values[:1]),
+        delay.run(material, np.array([2])),
+    ):
+        (rows,) = json.loads(json.dumps(result.tables)).values()
+        assert len(rows) == 2
+
+
+def test_variability_equals_the_command_or_says_why_not(caplog):
+    said = command("hrv", "demo", "--detector", "box", "--seconds", 20, "--json").json
+    assert microqrs.variability(short_run(boundaries=True)).rmssd_ms == said["rmssd_ms"] > 0
+    assert "boundaries" not in caplog.text
+    microqrs.variability(short_run().beats)
+    assert "ask for boundaries=True" in caplog.text
+
+
+def test_redraw_takes_its_rate_from_a_run_or_a_live_board():
+    settings = microqrs.Settings("box", compress=True)
+    run = microqrs.run_reference("demo", settings, seconds=20, rate_hz=200)
+    widths_s = [len(drawing.counts) / run.rate_hz for drawing in microqrs.redraw(run)]
+    assert np.median(widths_s) == pytest.approx(
+        np.nanmedian(run.beats.offset_s - run.beats.onset_s), abs=0.006
+    )
+    drawings = list(microqrs.redraw(microqrs.follow("python", settings, seconds=2.5)))
+    assert len(drawings) >= 2 and all(each.counts.max() > 900 for each in drawings)
+
+
+def test_a_run_without_annotations_has_no_score(tmp_path):
+    np.save(tmp_path / "walk.npy", ecg_counts(250, 5))
+    run = microqrs.run_reference(microqrs.open_record(tmp_path / "walk.npy", fs_hz=250), "box")
+    with pytest.raises(microqrs.InputError, match="walk has no beat annotations"):
+        run.score()
 
 
 @pytest.mark.parametrize(
@@ -79,6 +127,20 @@ def test_watch_records_without_a_view(tmp_path):
         (lambda: microqrs.replay("demo", player="COM3"), "needs --via dac"),
         (lambda: microqrs.replay(microqrs.open_record("demo"), seconds=-1), "above 0"),
         (lambda: microqrs.score([]), "at least one"),
+        (lambda: microqrs.score(microqrs.open_record("demo")), "not Recording"),
+        (lambda: microqrs.score("demo", tolerance_ms=-5), "above 0 ms"),
+        (lambda: microqrs.score("demo", jobs=0), "1 or more"),
+        (lambda: short_run().score(skip_s=-1), "0 s or more"),
+        (lambda: microqrs.open_record(100), "not int"),
+        (lambda: microqrs.Settings("box", {"bits": "8"}), "not '8'"),
+        (lambda: microqrs.detect([], 250, detector=microqrs.Settings()), "a name, not Settings"),
+        (lambda: microqrs.write_beats(short_run().beats, "beats.csv"), "not Beats"),
+        (lambda: microqrs.write_report(short_run().beats, "page.html"), "not Beats"),
+        (lambda: microqrs.variability([0.8, 0.9]), "not list"),
+        (lambda: microqrs.redraw(short_run()), "without compress"),
+        (lambda: microqrs.redraw(short_run().beats), "not Beats"),
+        (lambda: microqrs.follow("python", "nope"), "unknown detector"),
+        (lambda: sweep.run("demo", "box", "bits=5,6"), "vary is a dict"),
         (lambda: microqrs.listen("python", seconds=0), "above 0"),
         (lambda: microqrs.watch(view="window"), "view is"),
         (lambda: microqrs.watch(play="demo", speed=0), "above 0"),

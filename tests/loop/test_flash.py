@@ -15,6 +15,7 @@ from microqrs import builds
 from microqrs.boards import load_profile
 from microqrs.flashing import ports, remote, runtime
 from microqrs.flashing.tools import run_tool
+from microqrs.targets import Target
 from support.commands import microqrs
 from support.needs import needs_pty, needs_unix
 
@@ -79,6 +80,13 @@ def test_it_installs_starts_and_keeps_every_main_of_the_users(board):
 
     board.plug_in()
     assert microqrs("replay", "demo", "--seconds", 10, "--target", board.port).status == 0
+
+
+def test_a_refused_flash_leaves_the_board_running(board):
+    flashed(board)
+    assert "uses BLE" in flash(board, profile="pico-w").refusal(2)
+    with Target(board.port).connect() as (_, identity):
+        assert identity.board == "pico"
 
 
 def test_an_interrupted_flash_starts_nothing_and_the_next_repairs_it(board, monkeypatch):

@@ -34,7 +34,7 @@ class Form(NamedTuple):
 
 
 def read_forms(record: str) -> list[Form]:
-    signal = np.column_stack([open_record(record, lead).millivolts() for lead in (0, 1)])
+    signal = np.column_stack([open_record(record, channel=lead).millivolts() for lead in (0, 1)])
     slopes = np.roll(signal, -2, axis=0) - np.roll(signal, 2, axis=0)
     marks = read_marks(record)
     if marks is None:

@@ -81,7 +81,7 @@ def check_parameters(name: str, given: "dict[str, Any]") -> "dict[str, Any]":
             valid = isinstance(value, str)
             wanted = "text"
         if not valid:
-            raise ValueError(f"{name}: {key} must be {wanted}, not {value}")
+            raise ValueError(f"{name}: {key} must be {wanted}, not " + repr(value))
         values[key] = value
     return values
 

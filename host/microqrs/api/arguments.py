@@ -6,12 +6,13 @@ from pathlib import Path
 from microqrs.errors import InputError
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
+from microqrs.runs.run import Run
 from microqrs.settings import Settings
 from microqrs.targets import Target
 
 AnyRecord = Recording | str | Path
 AnySettings = Settings | str | None
-AnyTarget = Target | str
+AnyTarget = Target | str | Path
 
 
 def as_recording(record: AnyRecord, seconds: float | None = None) -> Recording:
@@ -47,3 +48,8 @@ def as_target(target: AnyTarget) -> Target:
 def check_seconds(seconds: float | None) -> None:
     if seconds is not None and not seconds > 0:
         raise InputError(f"seconds must be above 0, not {seconds:g}")
+
+
+def check_run(run: object) -> None:
+    if not isinstance(run, Run):
+        raise InputError(f"this takes what replay or run_reference gives, not {type(run).__name__}")

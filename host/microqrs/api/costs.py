@@ -53,7 +53,7 @@ def bench_load(
     target: AnyTarget,
     detectors: Detectors = DEFAULT,
     *,
-    seconds: int = 10,
+    seconds: float = 10,
     rate_hz: int | None = None,
     progress: Progress | None = None,
 ) -> Bench[Load]:

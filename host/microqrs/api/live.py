@@ -1,7 +1,7 @@
 """What `monitor` does: following a board that samples by itself."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -59,27 +59,16 @@ def follow(
     if not 0 < every_s < math.inf:
         raise InputError(f"pieces must last a finite time above 0 s, not {every_s:g}")
     chosen = None if settings is None else as_settings(settings)
-    with (
-        as_target(target).connect() as (connection, _),
-        Live(connection, chosen, raw, rate_hz, test_signal) as live,
-    ):
-        stream, position = live.stream, 0
-        pending = PendingBeats(stream.rate_hz, live.sends_boundaries)
-        left_s = seconds or math.inf
-        while left_s > 0:
-            items = live.read(min(every_s, left_s))
-            left_s -= every_s
-            if live.stream.rate_hz != stream.rate_hz:
-                raise LinkError("the board has restarted at another rate")
-            if left_s <= 0:
-                items += live.stop()
-            counts, events = _counts_from(position, items), only_events(items)
-            position += len(counts)
-            pending.add(events)
-            reached = max(position, live.health.sample) if left_s > 0 else math.inf
-            beats = pending.release(reached, live.health.rate_hz)
-            notices = [item.text for item in items if isinstance(item, Notice)]
-            yield Listening(live.stream, counts, beats, events, live.health, notices)
+    board = as_target(target)
+
+    def joined() -> Generator[Listening, None, None]:
+        with (
+            board.connect() as (connection, _),
+            Live(connection, chosen, raw, rate_hz, test_signal) as live,
+        ):
+            yield from _pieces(live, float(seconds or math.inf), float(every_s))
+
+    return joined()  # so that a bad argument is refused by the call, not by the first piece
 
 
 def listen(
@@ -111,7 +100,7 @@ def watch(
     play: AnyRecord | None = None,
     speed: float = 1.0,
     loop: bool = False,
-    record: str | Path | None = None,
+    save_as: str | Path | None = None,
     seconds: float | None = None,
     rate_hz: int | None = None,
     boundaries: bool | None = None,
@@ -120,23 +109,43 @@ def watch(
 ) -> None:
     """The monitor, until its signal ends or Ctrl-C. Call it from the main thread.
 
-    The view "page" is served but not opened, and with None there is only the recording.
+    `save_as` names a new WFDB record. The view "page" is served but not opened, and with None
+    there is only the recording.
     """
     check_seconds(seconds)
     if view not in ("browser", "page", "terminal", None):
         raise InputError(f"view is 'browser', 'page', 'terminal' or None, not {view!r}")
     if not 0 < speed < math.inf:
         raise InputError(f"speed must be above 0, not {speed:g}")
-    duration_s = seconds or math.inf
+    duration_s, speed = float(seconds or math.inf), float(speed)
     feed: Feed
     if play is None:
         chosen = None if settings is None else as_settings(settings)
-        feed = BoardFeed(chosen, rate_hz, boundaries, record is not None, duration_s)
+        feed = BoardFeed(chosen, rate_hz, boundaries, save_as is not None, duration_s)
     else:
         recording, chosen = as_recording(play, seconds), as_settings(settings)
         feed = PlaybackFeed(recording, chosen, rate_hz, boundaries, speed, loop, duration_s)
-    monitor = Monitor(as_target(target), feed, None if record is None else Path(record))
+    monitor = Monitor(as_target(target), feed, None if save_as is None else Path(save_as))
     views.run_with(view, monitor, http_port)
+
+
+def _pieces(live: Live, left_s: float, every_s: float) -> Iterator[Listening]:
+    stream, position = live.stream, 0
+    pending = PendingBeats(stream.rate_hz, live.sends_boundaries)
+    while left_s > 0:
+        items = live.read(min(every_s, left_s))
+        left_s -= every_s
+        if live.stream.rate_hz != stream.rate_hz:
+            raise LinkError("the board has restarted at another rate")
+        if left_s <= 0:
+            items += live.stop()
+        counts, events = _counts_from(position, items), only_events(items)
+        position += len(counts)
+        pending.add(events)
+        reached = max(position, live.health.sample) if left_s > 0 else math.inf
+        beats = pending.release(reached, live.health.rate_hz)
+        notices = [item.text for item in items if isinstance(item, Notice)]
+        yield Listening(live.stream, counts, beats, events, live.health, notices)
 
 
 def _counts_from(first: int, items: list[Item]) -> Counts:

@@ -12,11 +12,13 @@ from microqrs.api.arguments import (
     as_recording,
     as_settings,
     as_target,
+    check_run,
 )
 from microqrs.beats import files
 from microqrs.beats.matching import TOLERANCE_MS
 from microqrs.errors import InputError
 from microqrs.records import list_databases
+from microqrs.records.recording import Recording
 from microqrs.report.outputs import Outputs
 from microqrs.runs.injected import replay_via_serial
 from microqrs.runs.run import Run
@@ -43,7 +45,7 @@ def replay(
     *,
     target: AnyTarget = "unix",
     via: Literal["serial", "dac"] = "serial",
-    player: str | None = None,
+    player: str | Path | None = None,
     seconds: float | None = None,
     rate_hz: int | None = None,
     progress: Progress | None = None,
@@ -62,7 +64,7 @@ def replay(
         return replay_via_serial(recording, target, settings, rate_hz, progress)
     from microqrs.runs.dac import replay_via_dac  # SciPy is slow to load
 
-    second = replace(target, name=player) if player else None
+    second = replace(target, name=str(player)) if player else None
     return replay_via_dac(recording, target, settings, rate_hz, progress, second)
 
 
@@ -86,9 +88,11 @@ def score(
     `report` names an HTML page to write. More `jobs` than one start processes, so a script must
     then have the usual `if __name__ == "__main__"`.
     """
-    names = [databases] if isinstance(databases, str | Path) else list(databases)
+    names = [databases] if isinstance(databases, str | Path | Recording) else list(databases)
     if not names:
         raise InputError("name at least one database or record to score")
+    if jobs < 1:
+        raise InputError(f"jobs must be 1 or more, not {jobs}")
     board = None if target is None else as_target(target)
     trial = Trial(
         as_settings(settings), board, channel, fs_hz, rate_hz, seconds, tolerance_ms / 1000, skip_s
@@ -102,6 +106,7 @@ def score(
 
 def write_beats(run: Run, path: str | Path) -> None:
     """As `--out`: CSV, or WFDB annotations, by the extension."""
+    check_run(run)
     files.check_output(Path(path), filter(None, [run.recording.path]))
     files.write_beats(run.beats, Path(path), run.recording.fs_hz)
 
@@ -110,6 +115,7 @@ def write_report(
     run: Run, path: str | Path, *, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0
 ) -> None:
     """The page of `microqrs report`."""
+    check_run(run)
     trial = Trial(run.settings, run.target, tolerance_s=tolerance_ms / 1000, skip_s=skip_s)
     outputs, name = Outputs("report", Path(path)), run.recording.name
     outputs.conclude(name, trial, [outputs.equip(trial).score_run(name, run)])

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,11 @@ from microqrs.runs.run import run_reference
 from microqrs.settings import Settings
 from uqrs.detectors import DEFAULT, extra_rates_hz
 
+Signal = ArrayLike | Sequence[float | None]
+
 
 def detect(
-    signal: ArrayLike,
+    signal: Signal,
     fs: float,
     *,
     detector: str = DEFAULT,
@@ -78,7 +80,7 @@ class BeatStream:
         self._position = 0
         self._finished = False
 
-    def feed(self, samples: ArrayLike) -> Beats:
+    def feed(self, samples: Signal) -> Beats:
         """Take the next millivolts, and return the beats that have become known since."""
         if self._finished:
             raise InputError("this stream has finished: make a new BeatStream")
@@ -108,7 +110,7 @@ def _checked_rate(fs: object) -> float:
     return float(fs)
 
 
-def _checked_signal(signal: ArrayLike) -> NDArray[Any]:
+def _checked_signal(signal: Signal) -> NDArray[Any]:
     try:
         array = np.asanyarray(signal)
     except ValueError as error:

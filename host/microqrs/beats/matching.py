@@ -1,10 +1,12 @@
 """Beat-by-beat scoring after ANSI/AAMI EC57."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from microqrs.errors import InputError
 from microqrs.records.recording import Annotations
 
 TOLERANCE_MS = 150
@@ -51,6 +53,13 @@ class Matching:
         return Score(len(self.annotated), len(self.missed), len(self.false))
 
 
+def check_scoring(tolerance_s: float, skip_s: float) -> None:
+    if not 0 < tolerance_s < math.inf:
+        raise InputError(f"the tolerance must be above 0 ms, not {1000 * tolerance_s:g}")
+    if not skip_s >= 0:
+        raise InputError(f"the time to skip must be 0 s or more, not {skip_s:g}")
+
+
 def match_beats(
     annotations: Annotations,
     detected_s: ArrayLike,
@@ -58,6 +67,7 @@ def match_beats(
     skip_s: float = 0.0,
 ) -> Matching:
     """Pair beats one to one, leaving out flutter and the first `skip_s` seconds."""
+    check_scoring(tolerance_s, skip_s)
     truth = annotations.times_s
     found = np.asarray(detected_s, dtype=np.float64)
     scored_truth = _is_scored(truth, annotations, skip_s)

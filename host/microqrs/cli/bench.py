@@ -61,7 +61,7 @@ def bench(
                 target, choices, seconds=round(seconds or 10), rate_hz=rate_hz, progress=progress
             )
         else:
-            recording = open_record(record, channel, fs_hz, seconds or 60)
+            recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds or 60)
             done = costs.bench(
                 target,
                 choices,

@@ -52,7 +52,9 @@ def detect(
     from microqrs.runs.run import run_reference
 
     # Everything is opened and checked before anything is written.
-    recordings = [open_record(record, channel, fs_hz, seconds) for record in records]
+    recordings = [
+        open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds) for record in records
+    ]
     paths = [out_dir / f"{each.name}.csv" if out_dir else out for each in recordings]
     files.check_outputs([path for path in paths if path], records)
 

@@ -54,7 +54,7 @@ def hrv(
     from microqrs.records import open_record
     from microqrs.runs.run import run_reference
 
-    recording = open_record(record, channel, fs_hz, seconds)
+    recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)
     settings = dataclasses.replace(settings, boundaries=True)
     with output.progress_bar(record) as progress:
         result = variability(run_reference(recording, settings, rate_hz, progress).beats)

@@ -74,10 +74,12 @@ def monitor(
     watch(
         target,
         settings if _is_given("detector") or _is_given("assignments") else None,
-        play=None if play is None else open_record(play, channel, fs_hz, seconds),
+        play=None
+        if play is None
+        else open_record(play, channel=channel, fs_hz=fs_hz, seconds=seconds),
         speed=speed,
         loop=loop,
-        record=record,
+        save_as=record,
         seconds=seconds,
         rate_hz=rate_hz,
         boundaries=boundaries,

@@ -63,13 +63,15 @@ record_options = all_of(
 
 
 def parse_assignments(assignments: tuple[str, ...]) -> dict[str, int | str]:
+    from microqrs.settings import plain_number
+
     parameters: dict[str, int | str] = {}
     for assignment in assignments:
         key, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise click.UsageError(f"--set takes KEY=VALUE, not '{assignment}'")
         try:
-            parameters[key] = int(value)
+            parameters[key] = plain_number(float(value))
         except ValueError:
             parameters[key] = value
     return parameters

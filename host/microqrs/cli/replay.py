@@ -76,8 +76,8 @@ def _print_json(run: "Run", result: "RecordScore") -> None:
             "detector": run.settings.detector,
             **(dataclasses.asdict(run.identity) if run.identity else {}),
             **run.sampling(),
-            "beats": result.beats,
-            "mismatches": result.mismatches,
+            "beats": result.beat_count,
+            "mismatches": result.mismatch_count,
             "first_mismatch": result.first_mismatch,
             **output.score_fields(result.score),
             **measurements.of_one_run(result.record, run),
@@ -97,7 +97,8 @@ def _print_text(run: "Run", result: "RecordScore") -> None:
             "sampling  {front_end} by {pacing} at {measured_rate_hz:.3f} Hz, {lost_ticks} ticks "
             "lost; correlation with the record {correlation:.3f}".format_map(sampling)
         )
-    click.echo(f"result    {result.beats} beats, {result.mismatches} mismatches with the reference")
+    beats, mismatches = result.beat_count, result.mismatch_count
+    click.echo(f"result    {beats} beats, {mismatches} mismatches with the reference")
     if score is None:
         click.echo("accuracy  unknown: the record has no beat annotations")
     else:

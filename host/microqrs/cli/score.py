@@ -37,7 +37,7 @@ def score(
     total, measured = _row("gross", scores), scores.measurements
     if total["tp"] is None and trial.target is None and not measured:
         raise click.UsageError("none of these records has beat annotations (.atr) to score against")
-    differing = [each for each in scores.records if each.mismatches]
+    differing = [each for each in scores.records if each.mismatch_count]
     if as_json:
         output.print_json(
             {"detector": trial.settings.detector, "records": rows, "gross": total, **measured}
@@ -71,9 +71,9 @@ _HEADINGS = {
 def _row(name: str, scores: "Scores") -> dict[str, Any]:
     return {
         "record": name,
-        "beats": sum(each.beats for each in scores.records),
+        "beats": sum(each.beat_count for each in scores.records),
         **output.score_fields(scores.gross),
         "median_delay_ms": scores.delay_ms(50),
         "p99_delay_ms": scores.delay_ms(99),
-        "mismatches": scores.mismatches,
+        "mismatches": scores.mismatch_count,
     }

@@ -34,12 +34,12 @@ class Load:
 
 
 def measure_load(
-    connection: Connection, settings: Settings, rate_hz: int | None = None, seconds: int = 10
+    connection: Connection, settings: Settings, rate_hz: int | None = None, seconds: float = 10
 ) -> Load:
     """On a greeted board, with whatever is on its input. InputError if it has no timer."""
     if not 1 <= seconds <= LONGEST_S:
         raise InputError(f"the load is measured for 1 to {LONGEST_S} s, not {seconds}")
-    transport = connection.transport
+    transport, seconds = connection.transport, float(seconds)
     replies: list[Frame] = []
     with Live(connection, settings, raw=False, rate_hz=rate_hz, strict=True) as live:
         if "timer" not in live.stream.pacing:

@@ -14,9 +14,10 @@ from microqrs.flashing import drive as circuitpy
 from microqrs.flashing import ports, runtime
 from microqrs.flashing.plan import STAGED_MAIN, Plan, make_plan
 from microqrs.flashing.remote import Remote, Survey, chip_named_in
-from microqrs.flashing.starting import start
+from microqrs.flashing.starting import resume, start
 from microqrs.flashing.tools import ToolError
 from microqrs.link.connection import Identity
+from microqrs.settings import plain_parameters
 from microqrs.showing import Progress
 from microqrs.targets.serial_port import SerialTransport
 
@@ -55,7 +56,7 @@ class _Changes:
 
 def flash(
     board: str | Path,
-    port: str | None = None,
+    port: str | Path | None = None,
     *,
     detector: str | None = None,
     parameters: Mapping[str, int | str] | None = None,
@@ -70,7 +71,8 @@ def flash(
     `install`, or an `image`, first installs MicroPython. `drive` is the CIRCUITPY or BOOTSEL
     drive, where it cannot be found. `firmware` is a copy of the uqrs package to use instead.
     """
-    profile = load_profile(board).with_detector(detector, parameters or {})
+    profile = load_profile(board).with_detector(detector, plain_parameters(parameters or {}))
+    named = port = str(port) if port else None
     image, drive, firmware = (Path(each) if each else None for each in (image, drive, firmware))
     progress = progress or (lambda share: None)
     builds.source_dir(firmware)  # refused now, before anything is installed
@@ -78,7 +80,7 @@ def flash(
     if install or image:
         runtime.install(profile, port, image, drive)
         port = ports.wait_for(
-            lambda: ports.if_it_opens(port or ports.only_port(family)),
+            lambda: ports.if_it_opens(named or ports.only_port(family)),
             "MicroPython is installed, but its port has not appeared; reset the board, "
             "and flash again without --install",
         )
@@ -93,7 +95,11 @@ def flash(
     if profile.runtime == "circuitpython":
         _copy_to_drive(profile, drive, firmware, changes, progress)
     else:
-        _copy_with_retries(profile, port, firmware, changes, progress)
+        try:
+            _copy_with_retries(profile, port, firmware, changes, progress)
+        except InputError:
+            resume(port)
+            raise
     identity = start(profile, port, None if firmware else uqrs.__version__)
     return Flashed(port, identity, sorted(changes.copied), sorted(changes.removed), changes.kept)
 

@@ -1,6 +1,6 @@
 """Starting freshly copied firmware, and checking that it answers."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 
 from microqrs.boards import Profile
 from microqrs.errors import LinkError
@@ -35,6 +35,13 @@ def start(profile: Profile, port: str, version: str | None) -> Identity:
             "what was copied; it may be another board, or boot.py may start something else"
         )
     return identity
+
+
+def resume(port: str) -> None:
+    """Let whatever a MicroPython board holds run again, since mpremote has stopped it."""
+    with suppress(LinkError), closing(SerialTransport(port)) as transport:
+        transport.write(_CTRL_D)
+        transport.read(_STOP_S)
 
 
 def _reset_and_greet(profile: Profile, port: str) -> Identity:

@@ -12,7 +12,7 @@ from microqrs.errors import LinkError
 from microqrs.events import Event, EventDecoder, Primitive, Status
 from microqrs.link.connection import Connection
 from microqrs.link.frames import Frame
-from microqrs.settings import Settings
+from microqrs.settings import Settings, plain_number
 from microqrs.showing import printable
 from uqrs import protocol
 
@@ -289,8 +289,8 @@ def _request(
     for key in ("fs", "counts_per_mv"):  # the board's own, unless asked otherwise
         run.pop(key, None)
     if rate_hz is not None:
-        run["fs"] = rate_hz
+        run["fs"] = plain_number(rate_hz)
     if test_signal:
         run["test_signal"] = True
-    request = {"raw": raw, "run": run} if run else {"raw": raw}
+    request = {"raw": bool(raw)} | ({"run": run} if run else {})
     return json.dumps(request, separators=(",", ":")).encode()

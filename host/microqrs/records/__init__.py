@@ -37,6 +37,7 @@ _SAME_RATE = 0.02
 
 def open_record(
     spec: str | Path,
+    *,
     channel: str | int | None = None,
     fs_hz: float | None = None,
     seconds: float | None = None,
@@ -46,6 +47,7 @@ def open_record(
     `channel` is a name or an index from 0, `fs_hz` the rate of a file that does not give it, and
     `seconds` how much of the start to take. Raises InputError if the record cannot be used.
     """
+    _check_name(spec)
     if seconds is not None and not seconds > 0:
         raise InputError(f"--seconds must be above 0, not {seconds:g}")
     if fs_hz is not None:
@@ -66,6 +68,7 @@ def list_database(name_or_folder: str | Path) -> list[str]:
 
     A single record gives a list of itself.
     """
+    _check_name(name_or_folder)
     name = os.fspath(name_or_folder)
     places = paths_for(name.rstrip("/") or name)
     if name == "demo" or any(_is_record(path) for path in places):
@@ -84,7 +87,7 @@ def list_database(name_or_folder: str | Path) -> list[str]:
 
 def list_databases(names: str | Path | Iterable[str | Path]) -> list[str]:
     """The records of one database or of several, each once."""
-    several = [names] if isinstance(names, str | Path) else names
+    several = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
     return list(dict.fromkeys(record for name in several for record in list_database(name)))
 
 
@@ -102,6 +105,11 @@ def paths_for(name: str) -> list[Path]:
         return []
     data = physionet.data_folder()
     return [Path(os.path.expanduser(name)), *([data / name] if data else [])]  # noqa: PTH111
+
+
+def _check_name(name: object) -> None:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"give a name such as 'mitdb/100' or a path, not {type(name).__name__}")
 
 
 def _is_record(path: Path) -> bool:

@@ -17,13 +17,13 @@ class Check(NamedTuple):
 
 def check_record(result: RecordScore) -> Check:
     """A record fails if the board differs from the reference on it."""
-    facts = [f"{result.beats} beats"]
+    facts = [f"{result.beat_count} beats"]
     if (score := result.score) and score.f1 is not None:
         facts.append(f"F1 {score.f1:.2f}% ({score.missed} missed, {score.false} false)")
-    if result.mismatches is not None:
-        facts.append(f"{result.mismatches} mismatches with the reference")
+    if result.mismatch_count is not None:
+        facts.append(f"{result.mismatch_count} mismatches with the reference")
     return Check(
-        result.record, not result.mismatches, ", ".join(facts), result.first_mismatch or ""
+        result.record, not result.mismatch_count, ", ".join(facts), result.first_mismatch or ""
     )
 
 

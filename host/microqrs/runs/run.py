@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import uqrs.detectors
 from microqrs.beats.matching import TOLERANCE_MS, Matching, Score, match_beats
 from microqrs.beats.table import Beats, tabulate
+from microqrs.errors import InputError
 from microqrs.events import Event
 from microqrs.link.connection import Identity
 from microqrs.records.conditioning import Conditioned, Counts, condition
@@ -33,10 +34,17 @@ class Run:
     mismatches: list[Mismatch] = field(default_factory=list)
     target: Target | None = None
 
-    def score(self, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0) -> Score | None:
-        """The beats against the recording's annotations, if it has any."""
+    @property
+    def rate_hz(self) -> int:
+        """What the detector ran at, and what `events` count in."""
+        return self.signal.rate_hz
+
+    def score(self, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0) -> Score:
+        """The beats against the recording's annotations. InputError if it has none."""
         matching = self.matching(tolerance_ms / 1000, skip_s)
-        return matching.score if matching else None
+        if matching is None:
+            raise InputError(f"{self.recording.name} has no beat annotations to score against")
+        return matching.score
 
     def matching(self, tolerance_s: float, skip_s: float) -> Matching | None:
         if self.recording.annotations is None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.beats.matching import TOLERANCE_S, Score
+from microqrs.beats.matching import TOLERANCE_S, Score, check_scoring
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
 from microqrs.runs.comparison import first_mismatch
@@ -24,10 +24,10 @@ from microqrs.targets import VIRTUAL, Target
 @dataclass(frozen=True)
 class RecordScore:
     record: str
-    beats: int
+    beat_count: int
     score: Score | None  # None for a record without annotations
     delays_ms: NDArray[np.float64]  # from each annotated R peak to its report
-    mismatches: int | None  # None on the reference
+    mismatch_count: int | None  # None on the reference
     first_mismatch: str | None
     measurements: Measurements | None = field(default=None, kw_only=True)
 
@@ -46,8 +46,11 @@ class Trial:
     skip_s: float = 0.0
     score_measurements: bool = False  # those that the settings switch on
 
+    def __post_init__(self) -> None:
+        check_scoring(self.tolerance_s, self.skip_s)
+
     def open(self, record: str) -> Recording:
-        return open_record(record, self.channel, self.fs_hz, self.seconds)
+        return open_record(record, channel=self.channel, fs_hz=self.fs_hz, seconds=self.seconds)
 
     def run(self, recording: Recording, progress: Progress | None = None) -> Run:
         if self.target is None:
@@ -87,9 +90,9 @@ class Scores:
         return sum(scored, Score()) if scored else None
 
     @property
-    def mismatches(self) -> int | None:
+    def mismatch_count(self) -> int | None:
         """None on the reference."""
-        compared = [each.mismatches for each in self.records if each.mismatches is not None]
+        compared = [each.mismatch_count for each in self.records if each.mismatch_count is not None]
         return sum(compared) if compared else None
 
     @property

@@ -9,8 +9,15 @@ import numpy as np
 
 from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.settings import Settings
-from microqrs.studies.material import Excerpt, Material, by_label, score_columns
+from microqrs.settings import Settings, plain_number
+from microqrs.studies.material import (
+    Detectors,
+    Excerpt,
+    Material,
+    as_material,
+    by_label,
+    score_columns,
+)
 from microqrs.studies.results import Result, Row, line_styles
 from uqrs.detectors import load
 from uqrs.detectors.mobd import FULL_SCALE_MV
@@ -31,9 +38,9 @@ def quantise(excerpt: Excerpt, bits: int) -> Excerpt:
 
 
 def run(
-    material: Material, detectors: Sequence[Settings | str] = DETECTORS, bits: Sequence[int] = BITS
+    material: Material | str, detectors: Detectors = DETECTORS, bits: Sequence[int] = BITS
 ) -> Result:
-    chosen, bits = by_label(detectors), sorted(set(bits))
+    chosen, bits = by_label(detectors), sorted(set(map(plain_number, bits)))
     if not bits or not all(depth in range(_FEWEST_BITS, _MOST_BITS + 1) for depth in bits):
         raise InputError(f"give at least one number of bits, from {_FEWEST_BITS} to {_MOST_BITS}")
     if any(each.detector == "mobd" and "bits" in each.parameters for each in chosen.values()):
@@ -41,7 +48,7 @@ def run(
 
     scores: dict[tuple[str, int], Score] = defaultdict(Score)
     records = []
-    for excerpt in material.excerpts(SECONDS, list(chosen.values())):
+    for excerpt in as_material(material).excerpts(SECONDS, list(chosen.values())):
         records.append(excerpt.record)
         coarse = {depth: quantise(excerpt, depth) for depth in bits}
         for name, settings in chosen.items():

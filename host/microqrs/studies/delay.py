@@ -10,7 +10,8 @@ from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from microqrs.errors import InputError
 from microqrs.records.recording import Millivolts
-from microqrs.studies.material import Excerpt, Material
+from microqrs.settings import plain_number
+from microqrs.studies.material import Excerpt, Material, as_material
 from microqrs.studies.results import Result, Row, line_styles
 
 log = logging.getLogger(__name__)
@@ -64,14 +65,17 @@ def first_crest(curve: Curve) -> int | None:
     return int(crests[0]) + 1 if len(crests) else None
 
 
-def run(material: Material, dimensions: Sequence[int] = DIMENSIONS, raw: bool = False) -> Result:
+def run(
+    material: Material | str, dimensions: Sequence[int] = DIMENSIONS, raw: bool = False
+) -> Result:
     """Unless `raw`, the ECG is first filtered to BAND_HZ."""
+    dimensions = list(map(plain_number, dimensions))
     if not dimensions or not all(each in range(2, _HIGHEST_DIMENSION + 1) for each in dimensions):
         raise InputError(f"give at least one dimension, from 2 to {_HIGHEST_DIMENSION}")
     fills = {f"fill factor {each}-D": each for each in sorted(set(dimensions))}
     curves: dict[str, list[tuple[Curve, Curve]]] = {name: [] for name in [*fills, _INFORMATION]}
     records, portrait = [], None
-    for excerpt in material.excerpts(SECONDS):
+    for excerpt in as_material(material).excerpts(SECONDS):
         signal = _settled(excerpt)
         if len(signal) < _SHORTEST_S * excerpt.rate_hz or not np.ptp(signal):
             log.info("left out, as flat or shorter than %d s: %s", _SHORTEST_S, excerpt.record)

@@ -1,6 +1,5 @@
 """The time from R peak to report, the fast trigger, and pacemaker spikes (Sun et al. 1992)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from microqrs.beats.matching import Score, match_beats
 from microqrs.reference.trigger import pulses
 from microqrs.settings import Settings
-from microqrs.studies.material import Excerpt, Material, Times, by_label
+from microqrs.studies.material import Detectors, Excerpt, Material, Times, as_material, by_label
 from microqrs.studies.pacing import spike_response
 from microqrs.studies.results import Result, Row, line_styles
 from uqrs.detectors import NAMES
@@ -79,12 +78,12 @@ def _peak_times(excerpt: Excerpt, settings: Settings) -> Times:
     return excerpt.detect(settings)[0]
 
 
-def run(material: Material, detectors: Sequence[Settings | str] = NAMES) -> Result:
+def run(material: Material | str, detectors: Detectors = NAMES) -> Result:
     """The spikes are tried on a synthetic ECG, at the rate of the last record."""
     chosen = by_label(detectors)
     tallies = {name: Tally() for name in [*chosen, *TRIGGERS]}
     records = []
-    for excerpt in material.excerpts(SECONDS, list(chosen.values())):
+    for excerpt in as_material(material).excerpts(SECONDS, list(chosen.values())):
         records.append(excerpt.record)
         for name, settings in chosen.items():
             tallies[name].add(excerpt, *excerpt.detect(settings))

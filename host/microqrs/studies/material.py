@@ -21,6 +21,7 @@ from uqrs.protocol import NO_SAMPLE
 log = logging.getLogger(__name__)
 
 Times = NDArray[np.float64]
+Detectors = Settings | str | Sequence[Settings | str]
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Material:
         seconds = default_seconds if self.seconds is None else self.seconds
         unscored = []
         for done, record in enumerate(records, 1):
-            recording = open_record(record, self.channel, self.fs_hz, seconds)
+            recording = open_record(record, channel=self.channel, fs_hz=self.fs_hz, seconds=seconds)
             annotations = recording.annotations or Annotations(np.empty(0), np.empty(0, np.str_))
             if detectors and not len(annotations.times_s):
                 unscored.append(record)
@@ -100,14 +101,20 @@ class Material:
             log.info("left out, for want of annotated beats: %s", ", ".join(unscored))
 
 
+def as_material(material: Material | str | Sequence[str]) -> Material:
+    """Names alone will do, where no option is wanted."""
+    return material if isinstance(material, Material) else Material(material)
+
+
 def label(settings: Settings) -> str:
     """Such as "mobd transform=two"."""
     changes = (f"{key}={value}" for key, value in settings.parameters.items())
     return " ".join([settings.detector, *changes])
 
 
-def by_label(detectors: Sequence[Settings | str]) -> dict[str, Settings]:
-    chosen = [Settings(each) if isinstance(each, str) else each for each in detectors]
+def by_label(detectors: Detectors) -> dict[str, Settings]:
+    several = [detectors] if isinstance(detectors, Settings | str) else detectors
+    chosen = [each if isinstance(each, Settings) else Settings(each) for each in several]
     if not chosen:
         raise InputError("a study needs at least one detector")
     return {label(settings): settings for settings in chosen}

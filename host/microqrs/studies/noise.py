@@ -7,9 +7,9 @@ from typing import Any
 
 from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.settings import Settings
+from microqrs.settings import plain_number
 from microqrs.studies.interference import KINDS, Interference, add_noise
-from microqrs.studies.material import Material, by_label, score_columns
+from microqrs.studies.material import Detectors, Material, as_material, by_label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
 
 log = logging.getLogger(__name__)
@@ -23,15 +23,16 @@ _PANELS_A_ROW = 3
 
 
 def run(
-    material: Material,
-    detectors: Sequence[Settings | str] = DETECTORS,
+    material: Material | str,
+    detectors: Detectors = DETECTORS,
     kinds: Sequence[str] = KINDS,
     snrs_db: Sequence[float] = SNRS_DB,
     recorded: bool | None = None,
 ) -> Result:
     """`recorded` takes wander, muscle and motion from nstdb. By default, real ECG gets that."""
     chosen = by_label(detectors)
-    kinds, snrs_db = list(dict.fromkeys(kinds)), sorted(set(snrs_db), reverse=True)
+    kinds = [kinds] if isinstance(kinds, str) else list(dict.fromkeys(kinds))
+    snrs_db = sorted(set(map(plain_number, snrs_db)), reverse=True)
     if not kinds or not set(kinds) <= set(KINDS):
         raise InputError(f"the kinds of noise are {', '.join(KINDS)}, not '{', '.join(kinds)}'")
     if not snrs_db or not all(abs(snr_db) <= _SNR_LIMIT_DB for snr_db in snrs_db):
@@ -40,7 +41,7 @@ def run(
     sources = {True: Interference(recorded=True), False: Interference(recorded=False)}
     scores: dict[tuple[str, float | None, str], Score] = defaultdict(Score)
     records, stood_in = [], False
-    for excerpt in material.excerpts(SECONDS, list(chosen.values())):
+    for excerpt in as_material(material).excerpts(SECONDS, list(chosen.values())):
         records.append(excerpt.record)
         from_nstdb = not excerpt.synthetic if recorded is None else recorded
         stood_in |= not from_nstdb

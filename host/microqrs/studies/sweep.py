@@ -10,8 +10,8 @@ import numpy as np
 import uqrs.detectors
 from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.settings import Settings
-from microqrs.studies.material import Material, label, score_columns
+from microqrs.settings import Settings, plain_number
+from microqrs.studies.material import Material, as_material, label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
 
 Values = Sequence[int | str]
@@ -50,7 +50,7 @@ def _parse_range(text: str) -> range:
 
 
 def run(
-    material: Material,
+    material: Material | str,
     detector: Settings | str = DETECTOR,
     vary: Mapping[str, Values | None] | None = None,
 ) -> Result:
@@ -66,7 +66,7 @@ def run(
     choices = [replace(base, parameters={**base.parameters, **point}) for point in points]
 
     scores, records = [Score()] * len(choices), []
-    for excerpt in material.excerpts(SECONDS, choices):
+    for excerpt in as_material(material).excerpts(SECONDS, choices):
         records.append(excerpt.record)
         scores = [total + excerpt.score(each) for total, each in zip(scores, choices, strict=True)]
     rows = [
@@ -78,6 +78,8 @@ def run(
 
 def _grid(base: Settings, vary: Mapping[str, Values | None] | None) -> dict[str, Values]:
     table = uqrs.detectors.load(base.detector).PARAMETERS
+    if not isinstance(vary, Mapping | None):
+        raise InputError("vary is a dict, such as {'bits': [5, 6]}")
     if not vary:
         usual = BOX_GRID if base.detector == "box" else dict.fromkeys(table)
         free = [(key, values) for key, values in usual.items() if key not in base.parameters]
@@ -92,9 +94,10 @@ def _grid(base: Settings, vary: Mapping[str, Values | None] | None) -> dict[str,
             raise InputError(f"{base.detector} has no parameter '{key}'; it has {known}")
         if key in base.parameters:
             raise InputError(f"{key} is both set and varied")
+    listed = {key: [] if values is None else list(values) for key, values in vary.items()}
     return {
-        key: list(dict.fromkeys(values or _whole_range(key, table[key])))
-        for key, values in vary.items()
+        key: list(dict.fromkeys(map(plain_number, values or _whole_range(key, table[key]))))
+        for key, values in listed.items()
     }
 
 
