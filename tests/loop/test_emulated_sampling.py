@@ -10,9 +10,11 @@ from microqrs.events import Beat
 from microqrs.link.connection import Connection
 from microqrs.link.live import Live
 from microqrs.records.synthetic import demo
+from microqrs.reference.trigger import pulses
 from microqrs.runs.dac import replay_on
 from microqrs.settings import Settings
 from microqrs.targets.emulator import Emulator
+from microqrs.targets.emulator.circuit import SUPPLY_V, Circuit
 from microqrs.targets.emulator.pico import UartCable
 from support.commands import microqrs
 from support.live import (
@@ -67,7 +69,14 @@ def test_filtered_pwm_into_an_ads1115_over_the_uart():
 
 
 @needs_image
-def test_from_power_up_beats_reach_usb_and_the_uart_and_the_trigger_pin():
+def test_from_power_up_beats_reach_usb_and_the_uart_and_the_trigger_pin(monkeypatch):
+    readings, input_volts = [], Circuit.input_volts
+
+    def noted(circuit):
+        readings.append((circuit._pico.clock_s(), input_volts(circuit)))
+        return readings[-1][1]
+
+    monkeypatch.setattr(Circuit, "input_volts", noted)
     with started(links=[{"kind": "usb"}, {"kind": "uart"}]) as pico:
         cable = UartCable(pico)
         pico.run(6)
@@ -75,7 +84,13 @@ def test_from_power_up_beats_reach_usb_and_the_uart_and_the_trigger_pin():
         pulses_s = np.array(pico.circuit.trigger_times_s)
     assert len(usb) >= 5
     assert [frame.body for frame in usb] == [frame.body for frame in uart]
-    assert pulses_s[-4:] == pytest.approx(BEATS_S[pulses_s[-1] + 0.1 > BEATS_S][-4:], abs=0.012)
+    # The pin rises in the very tick that the reference names. The first reading is thrown away.
+    ticks_s, volts = np.array(readings[1:]).T
+    expected_s = ticks_s[pulses(np.rint(volts / SUPPLY_V * 4096).astype(np.int16), 250, 1365)]
+    assert pulses_s == pytest.approx(expected_s + 25e-6, abs=25e-6)
+    # That is on the R wave's flank, by a lead that depends on where the ticks fall.
+    peaks_s = BEATS_S[pulses_s[-1] + 0.1 > BEATS_S][-4:]
+    assert peaks_s - pulses_s[-4:] == pytest.approx([0.010] * 4, abs=0.005)
 
 
 @needs_image
