@@ -21,7 +21,6 @@ from microqrs.reference.detectors import detect_counts
 from microqrs.runs.run import prepare
 from microqrs.settings import Settings
 from microqrs.targets import Target
-from microqrs.targets.emulator.pico import CLOCK_HZ
 from tools.doc_tables import replace_table
 from uqrs import detectors
 
@@ -67,7 +66,8 @@ def on_pico(
 
 
 def cycles(measurement: timing.Measurement) -> int:
-    return round(measurement.mean_us * CLOCK_HZ / 1e6)
+    assert measurement.mean_cycles  # the emulated Pico knows its clock
+    return measurement.mean_cycles
 
 
 def detector_row(what: str, measurement: timing.Measurement, limit: float, more: str = "") -> Row:

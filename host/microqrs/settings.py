@@ -1,19 +1,13 @@
 """What to run on a signal: the same for a board and for the reference."""
 
-import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import uqrs.detectors
 from microqrs.errors import InputError
+from microqrs.values import as_list, plain_number
 from uqrs.pipeline import ANALYSES
-
-
-def plain_number(value: Any) -> Any:
-    """An int for a whole number of any type, NumPy's too, as the firmware and JSON need."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return int(value) if is_number and float(value).is_integer() else value
 
 
 def plain_parameters(parameters: Mapping[str, Any]) -> dict[str, int | str]:
@@ -55,3 +49,21 @@ class Settings:
     def analyses(self) -> dict[str, bool]:
         """Those that are switched on."""
         return {name: True for name in ANALYSES if getattr(self, name)}
+
+
+AnySettings = Settings | str | None
+Detectors = Settings | str | Iterable[Settings | str]
+
+
+def as_settings(settings: AnySettings) -> Settings:
+    if isinstance(settings, str):
+        return Settings(settings)
+    if not isinstance(settings, Settings | None):
+        raise InputError(
+            f"settings are a detector's name or a Settings, not {type(settings).__name__}"
+        )
+    return settings or Settings()
+
+
+def settings_of_each(detectors: Detectors) -> list[Settings]:
+    return [as_settings(each) for each in as_list(detectors)]

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from microqrs.api.arguments import AnyRecord, AnySettings, AnyTarget
+from microqrs.api.arguments import AnyRecord, AnyTarget
 from microqrs.api.live import Listening, listen
 from microqrs.api.records import replay
 from microqrs.runs.comparison import first_mismatch
 from microqrs.runs.run import Run
+from microqrs.settings import AnySettings
 
 __all__ = ["Board"]
 

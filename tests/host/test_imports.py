@@ -23,7 +23,7 @@ STAGES = {
         board desktop
     """,
     "microqrs": """
-        errors showing download events
+        errors showing values download events
         extras saving settings
         records builds boards
         beats reference link pages

@@ -1,19 +1,17 @@
 """What `bench` does."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_settings, as_target
+from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target
 from microqrs.costs.detectors import Measurement, measure
 from microqrs.costs.load import Load, measure_load
 from microqrs.link.connection import Identity
 from microqrs.runs.run import prepare
-from microqrs.settings import Settings
+from microqrs.settings import Detectors, settings_of_each
 from microqrs.showing import Progress
 from uqrs.detectors import DEFAULT, NAMES
 
-Detectors = Settings | str | Iterable[Settings | str]
 Result = TypeVar("Result")
 
 
@@ -37,7 +35,11 @@ def bench(
 
     With `pipeline`, or settings that measure something, all the work on a block is timed.
     """
-    target, choices, recording = as_target(target), _each(detectors), as_recording(record, seconds)
+    target, choices, recording = (
+        as_target(target),
+        settings_of_each(detectors),
+        as_recording(record, seconds),
+    )
     signals = [prepare(recording, settings, rate_hz) for settings in choices]
     results = []
     with target.connect() as (connection, identity):
@@ -58,16 +60,13 @@ def bench_load(
     progress: Progress | None = None,
 ) -> Bench[Load]:
     """Measure the whole firmware as it samples its own input, with each detector in turn."""
-    choices, results = _each(detectors), []
+    choices = settings_of_each(detectors)
+    results: list[Load] = []
     with as_target(target).connect() as (connection, identity):
         for settings in choices:
+            if results:  # leaving the live stream ended the conversation
+                connection.greet()
             results.append(measure_load(connection, settings, rate_hz, seconds))
-            connection.greet()  # leaving the live stream ended the conversation
             if progress:
                 progress(len(results) / len(choices))
     return Bench(identity, results)
-
-
-def _each(detectors: Detectors) -> list[Settings]:
-    several = [detectors] if isinstance(detectors, Settings | str) else detectors
-    return [as_settings(each) for each in several]

@@ -8,15 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from microqrs.api.arguments import (
-    AnyRecord,
-    AnySettings,
-    AnyTarget,
-    as_recording,
-    as_settings,
-    as_target,
-    check_seconds,
-)
+from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target
 from microqrs.beats.pending import PendingBeats
 from microqrs.beats.table import Beats
 from microqrs.errors import InputError, LinkError
@@ -26,6 +18,8 @@ from microqrs.monitor import views
 from microqrs.monitor.feeds import BoardFeed, Feed, PlaybackFeed
 from microqrs.monitor.session import Monitor
 from microqrs.records.conditioning import Counts
+from microqrs.records.limits import check_seconds
+from microqrs.settings import AnySettings, as_settings
 from uqrs.protocol import NO_SAMPLE
 
 

@@ -5,25 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from microqrs.api.arguments import (
-    AnyRecord,
-    AnySettings,
-    AnyTarget,
-    as_recording,
-    as_settings,
-    as_target,
-    check_run,
-)
+from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target, check_run
 from microqrs.beats import files
 from microqrs.beats.matching import TOLERANCE_MS
 from microqrs.errors import InputError
 from microqrs.records import list_databases
-from microqrs.records.recording import Recording
 from microqrs.report.outputs import Outputs
 from microqrs.runs.injected import replay_via_serial
 from microqrs.runs.run import Run
 from microqrs.scoring.databases import Scores, Trial, score_records
+from microqrs.settings import AnySettings, as_settings
 from microqrs.showing import Progress
+from microqrs.values import as_list
 
 
 def run_reference(
@@ -88,7 +81,7 @@ def score(
     `report` names an HTML page to write. More `jobs` than one start processes, so a script must
     then have the usual `if __name__ == "__main__"`.
     """
-    names = [databases] if isinstance(databases, str | Path | Recording) else list(databases)
+    names = as_list(databases)
     if not names:
         raise InputError("name at least one database or record to score")
     if jobs < 1:
@@ -107,8 +100,7 @@ def score(
 def write_beats(run: Run, path: str | Path) -> None:
     """As `--out`: CSV, or WFDB annotations, by the extension."""
     check_run(run)
-    files.check_output(Path(path), filter(None, [run.recording.path]))
-    files.write_beats(run.beats, Path(path), run.recording.fs_hz)
+    files.write_beats(run.beats, Path(path), run.recording)
 
 
 def write_report(

@@ -12,6 +12,7 @@ import numpy as np
 from microqrs.beats.table import Beats
 from microqrs.errors import InputError
 from microqrs.records import paths_for
+from microqrs.records.recording import Recording
 from microqrs.records.writer import BEATS_EXTENSION, GAPS_EXTENSION
 from microqrs.saving import check_place, written_aside
 
@@ -74,16 +75,16 @@ def check_output(path: Path, inputs: Iterable[str | Path] = ()) -> None:
             raise InputError(f"{path} holds the beats that a board recorded; write to .det instead")
 
 
-def write_beats(beats: Beats, path: Path, fs_hz: float) -> None:
-    """In the format that the extension names. `fs_hz` is the recording's, for annotations."""
-    check_output(path)
+def write_beats(beats: Beats, path: Path, recording: Recording) -> None:
+    """In the format that the extension names, and never over the recording itself."""
+    check_output(path, filter(None, [recording.path]))
     # The scratch name is one that wfdb accepts, whatever the user's is.
     with written_aside(path, "beats.qrs") as scratch:
         if path.suffix.lower() == ".csv":
             with scratch.open("w", encoding="ascii", newline="") as file:
                 write_csv(beats, file)
         else:
-            _write_annotations(beats, scratch, fs_hz)
+            _write_annotations(beats, scratch, recording.fs_hz)
 
 
 def _write_annotations(beats: Beats, path: Path, fs_hz: float) -> None:

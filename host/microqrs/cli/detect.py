@@ -63,7 +63,7 @@ def detect(
         with output.progress_bar(record) as progress:
             run = run_reference(recording, settings, rate_hz, progress)
         if path:
-            files.write_beats(run.beats, path, recording.fs_hz)
+            files.write_beats(run.beats, path, recording)
         measured = measurements.of_one_run(record, run)
         for line in measurements.describe(measured):
             logging.getLogger(__name__).info("%s: %s", record, line)

@@ -63,7 +63,7 @@ record_options = all_of(
 
 
 def parse_assignments(assignments: tuple[str, ...]) -> dict[str, int | str]:
-    from microqrs.settings import plain_number
+    from microqrs.values import plain_number
 
     parameters: dict[str, int | str] = {}
     for assignment in assignments:

@@ -12,8 +12,9 @@ from microqrs.errors import LinkError
 from microqrs.events import Event, EventDecoder, Primitive, Status
 from microqrs.link.connection import Connection
 from microqrs.link.frames import Frame
-from microqrs.settings import Settings, plain_number
+from microqrs.settings import Settings
 from microqrs.showing import printable
+from microqrs.values import plain_number
 from uqrs import protocol
 
 _PING_EVERY_S = 1.0

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from microqrs.errors import InputError
 from microqrs.records import physionet
-from microqrs.records.limits import check_rate
+from microqrs.records.limits import check_rate, check_seconds
 from microqrs.records.recording import Recording, Request
+from microqrs.values import as_list
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +49,7 @@ def open_record(
     `seconds` how much of the start to take. Raises InputError if the record cannot be used.
     """
     _check_name(spec)
-    if seconds is not None and not seconds > 0:
-        raise InputError(f"--seconds must be above 0, not {seconds:g}")
+    check_seconds(seconds)
     if fs_hz is not None:
         check_rate(fs_hz, "--fs")
     request = Request(channel, fs_hz, None if seconds == math.inf else seconds)
@@ -87,8 +87,7 @@ def list_database(name_or_folder: str | Path) -> list[str]:
 
 def list_databases(names: str | Path | Iterable[str | Path]) -> list[str]:
     """The records of one database or of several, each once."""
-    several = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
-    return list(dict.fromkeys(record for name in several for record in list_database(name)))
+    return list(dict.fromkeys(record for name in as_list(names) for record in list_database(name)))
 
 
 def wfdb_base(spec: str) -> Path | None:

@@ -54,3 +54,8 @@ def check_whole(
             f"{source} is truncated: it holds {present_s:.1f} s of the {stated_s:.1f} s that its "
             f"header states; copy it again{rescue}"
         )
+
+
+def check_seconds(seconds: float | None) -> None:
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"--seconds must be above 0, not {seconds:g}")

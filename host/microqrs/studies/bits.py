@@ -9,16 +9,10 @@ import numpy as np
 
 from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.settings import Settings, plain_number
-from microqrs.studies.material import (
-    Detectors,
-    Excerpt,
-    Material,
-    as_material,
-    by_label,
-    score_columns,
-)
+from microqrs.settings import Detectors, Settings
+from microqrs.studies.material import Excerpt, Material, as_material, by_label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
+from microqrs.values import plain_number
 from uqrs.detectors import load
 from uqrs.detectors.mobd import FULL_SCALE_MV
 

@@ -10,9 +10,9 @@ from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from microqrs.errors import InputError
 from microqrs.records.recording import Millivolts
-from microqrs.settings import plain_number
 from microqrs.studies.material import Excerpt, Material, as_material
 from microqrs.studies.results import Result, Row, line_styles
+from microqrs.values import plain_number
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from microqrs.beats.matching import Score, match_beats
 from microqrs.reference.trigger import pulses
-from microqrs.settings import Settings
-from microqrs.studies.material import Detectors, Excerpt, Material, Times, as_material, by_label
+from microqrs.settings import Detectors, Settings
+from microqrs.studies.material import Excerpt, Material, Times, as_material, by_label
 from microqrs.studies.pacing import spike_response
 from microqrs.studies.results import Result, Row, line_styles
 from uqrs.detectors import NAMES

@@ -13,7 +13,7 @@ from microqrs.records import list_databases, open_record
 from microqrs.records.conditioning import FULL_SCALE, Counts, condition
 from microqrs.records.recording import Annotations, Millivolts
 from microqrs.reference.detectors import detect_counts
-from microqrs.settings import Settings
+from microqrs.settings import Detectors, Settings, settings_of_each
 from microqrs.showing import Progress
 from uqrs.detectors import extra_rates_hz
 from uqrs.protocol import NO_SAMPLE
@@ -21,7 +21,6 @@ from uqrs.protocol import NO_SAMPLE
 log = logging.getLogger(__name__)
 
 Times = NDArray[np.float64]
-Detectors = Settings | str | Sequence[Settings | str]
 
 
 @dataclass(frozen=True)
@@ -113,8 +112,7 @@ def label(settings: Settings) -> str:
 
 
 def by_label(detectors: Detectors) -> dict[str, Settings]:
-    several = [detectors] if isinstance(detectors, Settings | str) else detectors
-    chosen = [each if isinstance(each, Settings) else Settings(each) for each in several]
+    chosen = settings_of_each(detectors)
     if not chosen:
         raise InputError("a study needs at least one detector")
     return {label(settings): settings for settings in chosen}

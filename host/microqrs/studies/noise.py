@@ -7,10 +7,11 @@ from typing import Any
 
 from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.settings import plain_number
+from microqrs.settings import Detectors
 from microqrs.studies.interference import KINDS, Interference, add_noise
-from microqrs.studies.material import Detectors, Material, as_material, by_label, score_columns
+from microqrs.studies.material import Material, as_material, by_label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
+from microqrs.values import as_list, plain_number
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ def run(
 ) -> Result:
     """`recorded` takes wander, muscle and motion from nstdb. By default, real ECG gets that."""
     chosen = by_label(detectors)
-    kinds = [kinds] if isinstance(kinds, str) else list(dict.fromkeys(kinds))
+    kinds = list(dict.fromkeys(as_list(kinds)))
     snrs_db = sorted(set(map(plain_number, snrs_db)), reverse=True)
     if not kinds or not set(kinds) <= set(KINDS):
         raise InputError(f"the kinds of noise are {', '.join(KINDS)}, not '{', '.join(kinds)}'")

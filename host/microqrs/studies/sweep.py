@@ -10,9 +10,10 @@ import numpy as np
 import uqrs.detectors
 from microqrs.beats.matching import Score
 from microqrs.errors import InputError
-from microqrs.settings import Settings, plain_number
+from microqrs.settings import Settings, as_settings
 from microqrs.studies.material import Material, as_material, label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
+from microqrs.values import plain_number
 
 Values = Sequence[int | str]
 
@@ -58,7 +59,7 @@ def run(
 
     By default that is the window and bits of `box`, or another detector's first parameter.
     """
-    base = Settings(detector) if isinstance(detector, str) else detector
+    base = as_settings(detector)
     grid = _grid(base, vary)
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     if len(points) > MOST_SETTINGS:

@@ -160,7 +160,6 @@ def trace_outline(memory: object) -> int:
 @micropython.viper
 def measure(state: ptr32) -> int:
     """Note in each template how the outline differs from it."""
-    core = skirt = 0
     for template in range(_TEMPLATES, _TEMPLATES_END, _TEMPLATE):
         core = skirt = detail = previous = 0
         index = 0
@@ -196,6 +195,7 @@ def compare(memory: object) -> int:
             usual = template
         template += _TEMPLATE
     state[_USUAL] = usual
+    # As in absorb, and written out because a call costs more than the work.
     other = usual + _TEMPLATE if usual < _TEMPLATES_END - _TEMPLATE else _TEMPLATES
     third = _TEMPLATES_SUM - usual - other
     if state[third + _ITS_CORE] < state[other + _ITS_CORE]:
