@@ -146,11 +146,12 @@ def _describe_follower(memory: object, row: int, since: int, out: int) -> int:
             out += 1
         return 0
     steady = state[_STEADY] >> 4
-    until = state[_QUEUE + _ROW_AGE] - state[row + _ROW_AGE]
+    oldest = _QUEUE  # a constant index this large is miscompiled for Xtensa
+    until = state[oldest + _ROW_AGE] - state[row + _ROW_AGE]
     interval = int(log2(until))
     skipping = int(log2(since + until))
     state[out] = ((state[row + _ROW_VERDICT] - 128) >> 1) + 40
-    state[out + 1] = (state[_QUEUE + _ROW_MISMATCH] - state[row + _ROW_MISMATCH]) >> 2
+    state[out + 1] = (state[oldest + _ROW_MISMATCH] - state[row + _ROW_MISMATCH]) >> 2
     state[out + 2] = interval - _HALF_SECOND
     state[out + 3] = 2 * (interval - steady)
     state[out + 4] = int(familiarity(memory, interval))
@@ -194,19 +195,20 @@ def describe_doubt(memory: object) -> int:
 def report(memory: object, verdict: int) -> int:
     """Give out the oldest candidate as a beat."""
     state = ptr32(memory)
-    age = state[_QUEUE + _ROW_AGE]
+    oldest = _QUEUE  # a constant index this large is miscompiled for Xtensa
+    age = state[oldest + _ROW_AGE]
     since = state[_REPORTED_AGE] - age
     state[_REPORTED_INTERVAL] = int(log2(since if since < _LONG_AGO else _LONG_AGO))
     state[_REPORTED_AGE] = age
     state[_REPORTED_VERDICT] = verdict
 
     # From the tick at which this work began: in 256ths of a tick, then of a sample.
-    place = state[_QUEUE + _ROW_PEAK] - _PEAK_BIAS - ((age + _LOOK_AHEAD) << 8)
+    place = state[oldest + _ROW_PEAK] - _PEAK_BIAS - ((age + _LOOK_AHEAD) << 8)
     place = ((place * state[_RATE]) >> 7) - 2 * state[_DUE_PHASE] - state[_DELAY] + 128
     state[_AGE] = state[_STEP] + 1 - (place >> 8)
     state[_FRACTION] = (place & 255) - 128
 
-    margin = state[_QUEUE + _ROW_VERDICT] - state[_QUEUE + _ROW_BAR]
+    margin = state[oldest + _ROW_VERDICT] - state[oldest + _ROW_BAR]
     confidence = 50 + ((3 * margin) >> 2)
     if confidence > 100:
         confidence = 100
