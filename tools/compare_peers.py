@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from microqrs.beats.matching import Score, match_beats
-from microqrs.extras import require
+from microqrs.common.extras import require
+from microqrs.evaluate.matching import Score, match_beats
 from microqrs.records import list_database, open_record
 from microqrs.records.conditioning import condition
 from microqrs.records.recording import Millivolts, Recording

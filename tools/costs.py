@@ -12,15 +12,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from microqrs.costs import detectors as timing
-from microqrs.costs.load import measure_load
-from microqrs.extras import require
-from microqrs.link.connection import Connection
+from microqrs.common.extras import require
+from microqrs.common.settings import Settings
+from microqrs.device.costs import detectors as timing
+from microqrs.device.costs.load import measure_load
+from microqrs.device.link.connection import Connection
+from microqrs.device.targets import Target
+from microqrs.evaluate.run import prepare
 from microqrs.records import list_database, open_record
 from microqrs.reference.detectors import detect_counts
-from microqrs.runs.run import prepare
-from microqrs.settings import Settings
-from microqrs.targets import Target
 from tools.doc_tables import replace_table
 from uqrs import detectors
 

@@ -7,9 +7,9 @@ import argparse
 from pathlib import Path
 
 import uqrs
+from microqrs.common.settings import Settings
+from microqrs.evaluate.databases import Trial, score_records
 from microqrs.records import list_database
-from microqrs.scoring.databases import Trial, score_records
-from microqrs.settings import Settings
 from tools.doc_tables import replace_table
 from uqrs.detectors import HIGHEST_RATE_HZ, NAMES
 

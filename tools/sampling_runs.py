@@ -9,16 +9,16 @@ from pathlib import Path
 import click
 import numpy as np
 
-from microqrs.beats.matching import match_beats
-from microqrs.boards import load_profile
-from microqrs.link.connection import Connection
+from microqrs.common.settings import Settings
+from microqrs.device.link.connection import Connection
+from microqrs.device.profiles import load_profile
+from microqrs.device.targets.emulator import Emulator
+from microqrs.device.targets.emulator.circuit import Circuit
+from microqrs.device.targets.emulator.pico import UartCable
+from microqrs.evaluate.dac import DacRun, replay_on
+from microqrs.evaluate.matching import match_beats
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
-from microqrs.runs.dac import DacRun, replay_on
-from microqrs.settings import Settings
-from microqrs.targets.emulator import Emulator
-from microqrs.targets.emulator.circuit import Circuit
-from microqrs.targets.emulator.pico import UartCable
 
 _WARM_UP_S = 2.0
 _COUNTS_PER_MV = {"adc": 1365, "ads1115": 8800, "ads1015": 550}

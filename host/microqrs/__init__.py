@@ -11,6 +11,8 @@ from microqrs import events as events
 from uqrs import __version__ as __version__
 
 if TYPE_CHECKING:
+    from microqrs.analysis.hrv import Variability as Variability
+    from microqrs.analysis.table import Beats as Beats
     from microqrs.api.costs import bench as bench
     from microqrs.api.costs import bench_load as bench_load
     from microqrs.api.live import Listening as Listening
@@ -26,18 +28,16 @@ if TYPE_CHECKING:
     from microqrs.api.records import write_report as write_report
     from microqrs.api.signals import BeatStream as BeatStream
     from microqrs.api.signals import detect as detect
-    from microqrs.beats.hrv import Variability as Variability
-    from microqrs.beats.matching import Score as Score
-    from microqrs.beats.table import Beats as Beats
-    from microqrs.errors import InputError as InputError
-    from microqrs.errors import LinkError as LinkError
-    from microqrs.flashing import flash as flash
+    from microqrs.common.errors import InputError as InputError
+    from microqrs.common.errors import LinkError as LinkError
+    from microqrs.common.settings import Settings as Settings
+    from microqrs.device.flashing import flash as flash
+    from microqrs.device.targets import Target as Target
+    from microqrs.evaluate.databases import Scores as Scores
+    from microqrs.evaluate.matching import Score as Score
+    from microqrs.evaluate.run import Run as Run
     from microqrs.records import open_record as open_record
     from microqrs.records.recording import Recording as Recording
-    from microqrs.runs.run import Run as Run
-    from microqrs.scoring.databases import Scores as Scores
-    from microqrs.settings import Settings as Settings
-    from microqrs.targets import Target as Target
 
 _NAMES_BY_MODULE = {
     "api.costs": ["bench", "bench_load"],
@@ -45,17 +45,17 @@ _NAMES_BY_MODULE = {
     "api.measurements": ["redraw", "variability"],
     "api.records": ["replay", "run_reference", "score", "write_beats", "write_report"],
     "api.signals": ["BeatStream", "detect"],
-    "beats.hrv": ["Variability"],
-    "beats.matching": ["Score"],
-    "beats.table": ["Beats"],
-    "errors": ["InputError", "LinkError"],
-    "flashing": ["flash"],
+    "analysis.hrv": ["Variability"],
+    "evaluate.matching": ["Score"],
+    "analysis.table": ["Beats"],
+    "common.errors": ["InputError", "LinkError"],
+    "device.flashing": ["flash"],
     "records": ["open_record"],
     "records.recording": ["Recording"],
-    "runs.run": ["Run"],
-    "scoring.databases": ["Scores"],
-    "settings": ["Settings"],
-    "targets": ["Target"],
+    "evaluate.run": ["Run"],
+    "evaluate.databases": ["Scores"],
+    "common.settings": ["Settings"],
+    "device.targets": ["Target"],
 }
 __all__ = sorted(name for names in _NAMES_BY_MODULE.values() for name in names)
 

@@ -30,8 +30,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 @pytest.fixture
 def microqrs_board(pytestconfig: pytest.Config) -> "Board":
     """The board that --microqrs-target names, as a microqrs.testing.Board."""
-    from microqrs.errors import InputError
-    from microqrs.targets import Target
+    from microqrs.common.errors import InputError
+    from microqrs.device.targets import Target
     from microqrs.testing import Board
 
     options = {key: pytestconfig.getoption(f"microqrs_{key}") for key in _TARGET_OPTIONS}

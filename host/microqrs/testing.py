@@ -6,9 +6,9 @@ from typing import Literal
 from microqrs.api.arguments import AnyRecord, AnyTarget
 from microqrs.api.live import Listening, listen
 from microqrs.api.records import replay
-from microqrs.runs.comparison import first_mismatch
-from microqrs.runs.run import Run
-from microqrs.settings import AnySettings
+from microqrs.common.settings import AnySettings
+from microqrs.evaluate.comparison import first_mismatch
+from microqrs.evaluate.run import Run
 
 __all__ = ["Board"]
 

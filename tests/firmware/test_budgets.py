@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
+from microqrs.common.settings import Settings
 from microqrs.events import Boundaries
-from microqrs.settings import Settings
 from support.machine_code import machine_code
 from support.pipelines import firmware_events
 from support.signals import ecg_counts, firmware_peaks

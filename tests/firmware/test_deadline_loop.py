@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from microqrs import builds
-from microqrs.link.frames import FrameParser
+from microqrs.device import builds
+from microqrs.device.link.frames import FrameParser
 from support.live import profile
 from uqrs import protocol
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import uqrs
+from microqrs.common.settings import Settings
 from microqrs.reference import detectors as references
-from microqrs.settings import Settings
 from support.kernels import range_checked
 from support.machine_code import ARCHITECTURES, machine_code
 from support.pipelines import expected_events, firmware_events

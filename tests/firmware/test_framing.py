@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from microqrs.link.frames import Frame, FrameParser, encode
+from microqrs.device.link.frames import Frame, FrameParser, encode
 from support.machine_code import ARCHITECTURES, machine_code
 from uqrs import protocol
 from uqrs.links import framing

@@ -6,7 +6,7 @@ from array import array
 import pytest
 import unicorn
 
-from microqrs import builds
+from microqrs.device import builds
 from support import machine_code as harness
 from support.kernels import SOURCE, range_checked
 from uqrs.links import framing

@@ -8,7 +8,7 @@ from array import array
 import pytest
 
 import uqrs
-from microqrs import builds
+from microqrs.device import builds
 from support.signals import ecg_counts, reference_peaks
 from support.unix_port import run_micropython
 from uqrs.detectors import DEFAULT

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from microqrs.common.settings import Settings
 from microqrs.events import (
     Beat,
     Boundaries,
@@ -17,7 +18,6 @@ from microqrs.events import (
     unpacked,
 )
 from microqrs.reference.boundaries import CompressionReference
-from microqrs.settings import Settings
 from support.kernels import range_checked
 from support.machine_code import ARCHITECTURES, machine_code
 from support.pipelines import expected_events, firmware_events

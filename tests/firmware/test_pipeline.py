@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from microqrs.beats.table import tabulate
+from microqrs.analysis.table import tabulate
+from microqrs.common.settings import Settings
 from microqrs.events import Beat, Status
 from microqrs.records.synthetic import draw_beats
-from microqrs.settings import Settings
 from support.kernels import range_checked
 from support.machine_code import ARCHITECTURES, machine_code
 from support.pipelines import expected_events, firmware_events

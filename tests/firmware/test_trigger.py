@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import uqrs.trigger
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.synthetic import NORMAL, VENTRICULAR, Wave, draw_beats
 from microqrs.reference import trigger as reference
 from microqrs.studies.pacing import SPIKE_LEAD_S, paced_ecg

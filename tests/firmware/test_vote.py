@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import uqrs
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.synthetic import NORMAL, VENTRICULAR, Wave, draw_beats
 from microqrs.reference import detectors as references
 from microqrs.reference.detectors import vote as reference_vote

@@ -23,14 +23,13 @@ STAGES = {
         board desktop
     """,
     "microqrs": """
-        errors showing values download events
-        extras saving settings
-        records builds boards
-        beats reference link pages
-        targets studies
-        runs flashing costs
-        scoring monitor
-        report
+        events common
+        records reference
+        analysis
+        device
+        evaluate
+        studies
+        views
         api
         __init__ testing
         cli pytest_plugin
@@ -90,10 +89,10 @@ def test_a_stage_knows_nothing_of_later_ones(graph):
     [
         ("uqrs.links", "uqrs.detectors"),
         ("microqrs.reference", "microqrs.records"),
-        ("microqrs.link", "microqrs.records"),
+        ("microqrs.device.link", "microqrs.records"),
     ],
 )
 def test_parts_that_must_stay_apart(graph, part, knows_nothing_of):
-    members = [name for name in graph if part_of(name) == part_of(part)]
+    members = [name for name in graph if f"{name}.".startswith(f"{part}.")]
     assert members
-    assert part_of(knows_nothing_of) not in {part_of(each) for n in members for each in graph[n]}
+    assert not [each for n in members for each in graph[n] if each.startswith(knows_nothing_of)]

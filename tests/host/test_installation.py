@@ -41,4 +41,4 @@ def test_an_installed_copy_replays_the_demo(source, tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}
     )
     assert json.loads(printed)["mismatches"] == 0
-    assert (site / "microqrs/boards/profiles/pico.toml").is_file()
+    assert (site / "microqrs/device/profiles/boards/pico.toml").is_file()

@@ -10,11 +10,11 @@ pytest.importorskip("bumble")
 
 from bumble.profiles.heart_rate_service import HeartRateService  # noqa: E402
 
-from microqrs.errors import InputError, LinkError  # noqa: E402
+from microqrs.common.errors import InputError, LinkError  # noqa: E402
+from microqrs.device.link.live import Live, Samples  # noqa: E402
+from microqrs.device.targets import Target  # noqa: E402
+from microqrs.device.targets import ble as ble_target  # noqa: E402
 from microqrs.events import Beat  # noqa: E402
-from microqrs.link.live import Live, Samples  # noqa: E402
-from microqrs.targets import Target  # noqa: E402
-from microqrs.targets import ble as ble_target  # noqa: E402
 from support.commands import microqrs  # noqa: E402
 from support.live import of_kind  # noqa: E402
 from support.radio import backends  # noqa: E402

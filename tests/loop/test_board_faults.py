@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from microqrs.errors import LinkError
+from microqrs.common.errors import LinkError
+from microqrs.common.settings import Settings
+from microqrs.device.link.live import Health, Live, Samples
 from microqrs.events import Beat
-from microqrs.link.live import Health, Live, Samples
-from microqrs.settings import Settings
 from support.live import (
     assert_as_the_reference,
     counts_of,

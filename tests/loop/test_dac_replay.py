@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from microqrs.errors import InputError, LinkError
+from microqrs.common.errors import InputError, LinkError
+from microqrs.common.settings import Settings
+from microqrs.evaluate.alignment import align
+from microqrs.evaluate.dac import replay_on
 from microqrs.records.synthetic import demo
-from microqrs.runs.alignment import align
-from microqrs.runs.dac import replay_on
-from microqrs.settings import Settings
 from support.commands import microqrs
 from support.live import profile
 from support.signals import ecg_counts

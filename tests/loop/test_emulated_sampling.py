@@ -5,17 +5,17 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from microqrs.costs.load import measure_load
+from microqrs.common.settings import Settings
+from microqrs.device.costs.load import measure_load
+from microqrs.device.link.connection import Connection
+from microqrs.device.link.live import Live
+from microqrs.device.targets.emulator import Emulator
+from microqrs.device.targets.emulator.circuit import SUPPLY_V, Circuit
+from microqrs.device.targets.emulator.pico import UartCable
+from microqrs.evaluate.dac import replay_on
 from microqrs.events import Beat
-from microqrs.link.connection import Connection
-from microqrs.link.live import Live
 from microqrs.records.synthetic import demo
 from microqrs.reference.trigger import pulses
-from microqrs.runs.dac import replay_on
-from microqrs.settings import Settings
-from microqrs.targets.emulator import Emulator
-from microqrs.targets.emulator.circuit import SUPPLY_V, Circuit
-from microqrs.targets.emulator.pico import UartCable
 from support.commands import microqrs
 from support.live import (
     assert_as_the_reference,

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 
-from microqrs.boards import load_profile
+from microqrs.device.profiles import load_profile
 from support.stand_in_board import StandInBoard, patient
 
 # The stand-in's time is virtual, and no BLE library runs in it, so this takes the library's place.

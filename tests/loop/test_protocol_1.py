@@ -15,16 +15,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from microqrs.beats.table import tabulate
-from microqrs.costs.load import measure_load
-from microqrs.errors import InputError, LinkError
-from microqrs.link.connection import Connection, Identity
-from microqrs.link.frames import Frame, encode
-from microqrs.link.injection import Injection
-from microqrs.link.live import Live
-from microqrs.link.playback import _Feeder
-from microqrs.link.transport import Transport
-from microqrs.settings import Settings
+from microqrs.analysis.table import tabulate
+from microqrs.common.errors import InputError, LinkError
+from microqrs.common.settings import Settings
+from microqrs.device.costs.load import measure_load
+from microqrs.device.link.connection import Connection, Identity
+from microqrs.device.link.frames import Frame, encode
+from microqrs.device.link.injection import Injection
+from microqrs.device.link.live import Live
+from microqrs.device.link.playback import _Feeder
+from microqrs.device.link.transport import Transport
 from support.live import counts_of, greeted, notices_of, states_of
 from support.stand_in_board import board_on, patient
 

@@ -6,14 +6,14 @@ import re
 import numpy as np
 import pytest
 
-from microqrs import builds
-from microqrs.beats.redrawing import redraw
-from microqrs.boards import NAMES, load_profile
-from microqrs.errors import InputError
+from microqrs.analysis.redrawing import redraw
+from microqrs.common.errors import InputError
+from microqrs.common.settings import Settings
+from microqrs.device import builds
+from microqrs.device.link.injection import Injection
+from microqrs.device.link.live import Live
+from microqrs.device.profiles import NAMES, load_profile
 from microqrs.events import Beat, Boundaries, Status
-from microqrs.link.injection import Injection
-from microqrs.link.live import Live
-from microqrs.settings import Settings
 from support.live import (
     assert_as_the_reference,
     counts_of,

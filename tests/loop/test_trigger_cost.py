@@ -2,12 +2,12 @@
 
 import json
 
-from microqrs import builds
+from microqrs.device import builds
+from microqrs.device.targets.emulator.pico import CLOCK_HZ, EmulatedPico
+from microqrs.device.targets.images import local_image
 from microqrs.records import open_record
 from microqrs.records.conditioning import condition
 from microqrs.reference.trigger import pulses
-from microqrs.targets.emulator.pico import CLOCK_HZ, EmulatedPico
-from microqrs.targets.images import local_image
 from support.needs import needs_image
 
 CYCLE_BUDGET = 900

@@ -1,6 +1,6 @@
 """The firmware's application in this process, on a cable that tests can damage."""
 
-from microqrs.link.transport import Transport
+from microqrs.device.link.transport import Transport
 from uqrs.app import Application
 from uqrs.conversation import Conversation
 from uqrs.links.framed import FramedLink

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from microqrs.boards import load_profile
+from microqrs.device.link.connection import Connection
+from microqrs.device.link.frames import FrameParser
+from microqrs.device.link.live import Notice, Samples, only_events
+from microqrs.device.profiles import load_profile
 from microqrs.events import Beat, Status
-from microqrs.link.connection import Connection
-from microqrs.link.frames import FrameParser
-from microqrs.link.live import Notice, Samples, only_events
 from microqrs.reference.pipeline import reference_events
 from uqrs import protocol
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import unicorn
 from unicorn import arm_const, riscv_const
 
-from microqrs import builds
+from microqrs.device import builds
 from support.kernels import (
     SMALL_INT,
     SOURCE,

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from microqrs.link.connection import Connection
-from microqrs.monitor.feeds import PlaybackFeed
-from microqrs.monitor.session import Monitor
+from microqrs.common.settings import Settings
+from microqrs.device.link.connection import Connection
 from microqrs.records.synthetic import draw_beats
-from microqrs.settings import Settings
+from microqrs.views.monitor.feeds import PlaybackFeed
+from microqrs.views.monitor.session import Monitor
 from support.bench_board import BenchBoard
 from support.recordings import as_recording
 

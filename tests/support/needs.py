@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from microqrs.targets import process
-from microqrs.targets.images import local_image
+from microqrs.device.targets import process
+from microqrs.device.targets.images import local_image
 
 CIRCUITPYTHON_IMAGE = Path(os.environ.get("MICROQRS_CIRCUITPYTHON_IMAGE", ""))
 

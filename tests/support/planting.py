@@ -2,7 +2,7 @@
 
 import shutil
 
-from microqrs import builds
+from microqrs.device import builds
 
 
 def planted(folder, module, right, wrong):

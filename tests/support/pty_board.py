@@ -10,7 +10,7 @@ import subprocess
 import threading
 import tty
 
-from microqrs.targets.process import micropython_command
+from microqrs.device.targets.process import micropython_command
 
 _RAW_BANNER = b"raw REPL; CTRL-B to exit"
 # Pins and a timer that do nothing: enough for the firmware to start and answer.

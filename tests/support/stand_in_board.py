@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from microqrs.link.connection import Connection
-from microqrs.link.transport import Transport
+from microqrs.device.link.connection import Connection
+from microqrs.device.link.transport import Transport
+from microqrs.device.targets import Target, process
 from microqrs.records.synthetic import demo
-from microqrs.targets import Target, process
 from support.kernels import SOURCE
 from support.live import profile
 

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from microqrs.targets.process import micropython_command
+from microqrs.device.targets.process import micropython_command
 from support.kernels import SOURCE
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from microqrs.evaluate import boundaries
+from microqrs.evaluate.run import run_reference
 from microqrs.records import list_database, open_record
 from microqrs.reference.delineation import Network
 from microqrs.reference.primitives import Library
-from microqrs.runs.run import run_reference
-from microqrs.scoring import boundaries
 from tools.train_boundaries.examples import Form, make_example, read_forms
 from tools.train_boundaries.fitting import fit
 from tools.train_fusion.corpus import MITDB_EXCERPTS

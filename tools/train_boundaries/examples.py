@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
+from microqrs.evaluate.boundaries import read_marks
 from microqrs.records import open_record
 from microqrs.reference.primitives import cut_waves
-from microqrs.scoring.boundaries import read_marks
 from uqrs.analysis.primitives import CENTRE, POINTS
 from uqrs.analysis.waves import MARK, WAVE_POINTS
 

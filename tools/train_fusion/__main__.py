@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from microqrs.beats.matching import Score, match_beats
+from microqrs.evaluate.matching import Score, match_beats
 from microqrs.records.recording import Annotations
 from microqrs.reference.detectors import fusion
 from microqrs.reference.detectors.fusion.network import Network, unpack

@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
+from microqrs.device.targets import Target
+from microqrs.evaluate.run import Run
 from microqrs.records import open_record
 from microqrs.records.limits import check_seconds
 from microqrs.records.recording import Recording
-from microqrs.runs.run import Run
-from microqrs.targets import Target
 
 AnyRecord = Recording | str | Path
 AnyTarget = Target | str | Path

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target
-from microqrs.costs.detectors import Measurement, measure
-from microqrs.costs.load import Load, measure_load
-from microqrs.link.connection import Identity
-from microqrs.runs.run import prepare
-from microqrs.settings import Detectors, settings_of_each
-from microqrs.showing import Progress
+from microqrs.common.settings import Detectors, settings_of_each
+from microqrs.common.showing import Progress
+from microqrs.device.costs.detectors import Measurement, measure
+from microqrs.device.costs.load import Load, measure_load
+from microqrs.device.link.connection import Identity
+from microqrs.evaluate.run import prepare
 from uqrs.detectors import DEFAULT, NAMES
 
 Result = TypeVar("Result")

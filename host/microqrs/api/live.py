@@ -8,18 +8,18 @@ from typing import Literal
 
 import numpy as np
 
+from microqrs.analysis.pending import PendingBeats
+from microqrs.analysis.table import Beats
 from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target
-from microqrs.beats.pending import PendingBeats
-from microqrs.beats.table import Beats
-from microqrs.errors import InputError, LinkError
+from microqrs.common.errors import InputError, LinkError
+from microqrs.common.settings import AnySettings, as_settings
+from microqrs.device.link.live import Health, Item, Live, Notice, Samples, Stream, only_events
 from microqrs.events import Event
-from microqrs.link.live import Health, Item, Live, Notice, Samples, Stream, only_events
-from microqrs.monitor import views
-from microqrs.monitor.feeds import BoardFeed, Feed, PlaybackFeed
-from microqrs.monitor.session import Monitor
 from microqrs.records.conditioning import Counts
 from microqrs.records.limits import check_seconds
-from microqrs.settings import AnySettings, as_settings
+from microqrs.views.monitor import views
+from microqrs.views.monitor.feeds import BoardFeed, Feed, PlaybackFeed
+from microqrs.views.monitor.session import Monitor
 from uqrs.protocol import NO_SAMPLE
 
 

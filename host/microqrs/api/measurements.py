@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from microqrs.analysis import hrv, redrawing
+from microqrs.analysis.table import Beats
 from microqrs.api.live import Listening
-from microqrs.beats import hrv, redrawing
-from microqrs.beats.table import Beats
-from microqrs.errors import InputError
-from microqrs.runs.run import Run
+from microqrs.common.errors import InputError
+from microqrs.evaluate.run import Run
 
 _log = logging.getLogger(__name__)
 

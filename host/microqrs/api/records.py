@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+from microqrs.analysis import files
 from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target, check_run
-from microqrs.beats import files
-from microqrs.beats.matching import TOLERANCE_MS
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
+from microqrs.common.settings import AnySettings, as_settings
+from microqrs.common.showing import Progress
+from microqrs.common.values import as_list
+from microqrs.evaluate.databases import Scores, Trial, score_records
+from microqrs.evaluate.injected import replay_via_serial
+from microqrs.evaluate.matching import TOLERANCE_MS
+from microqrs.evaluate.run import Run
 from microqrs.records import list_databases
-from microqrs.report.outputs import Outputs
-from microqrs.runs.injected import replay_via_serial
-from microqrs.runs.run import Run
-from microqrs.scoring.databases import Scores, Trial, score_records
-from microqrs.settings import AnySettings, as_settings
-from microqrs.showing import Progress
-from microqrs.values import as_list
+from microqrs.views.report.outputs import Outputs
 
 
 def run_reference(
@@ -55,7 +55,7 @@ def replay(
     recording = as_recording(record, seconds)
     if via == "serial":
         return replay_via_serial(recording, target, settings, rate_hz, progress)
-    from microqrs.runs.dac import replay_via_dac  # SciPy is slow to load
+    from microqrs.evaluate.dac import replay_via_dac  # SciPy is slow to load
 
     second = replace(target, name=str(player)) if player else None
     return replay_via_dac(recording, target, settings, rate_hz, progress, second)

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from microqrs.beats.pending import PendingBeats
-from microqrs.beats.table import Beats, tabulate
-from microqrs.errors import InputError
+from microqrs.analysis.pending import PendingBeats
+from microqrs.analysis.table import Beats, tabulate
+from microqrs.common.errors import InputError
+from microqrs.common.settings import Settings
+from microqrs.evaluate.run import run_reference
 from microqrs.records.conditioning import FINE_COUNTS_PER_MV, Conditioner, Counts, choose_rate
 from microqrs.records.limits import check_rate
 from microqrs.records.recording import CHUNK_SAMPLES, Millivolts, Recording, as_samples
 from microqrs.records.units import to_millivolts
 from microqrs.reference.pipeline import ReferencePipeline
-from microqrs.runs.run import run_reference
-from microqrs.settings import Settings
 from uqrs.detectors import DEFAULT, extra_rates_hz
 
 Signal = ArrayLike | Sequence[float | None]

@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 import uqrs
-from microqrs.errors import InputError, MicroqrsError
+from microqrs.common.errors import InputError, MicroqrsError
 
 # Each is a module of this package, with a command of the same name.
 COMMANDS = ("replay", "detect", "score", "flash", "monitor", "report", "hrv", "study", "bench")

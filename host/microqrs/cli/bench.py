@@ -9,9 +9,9 @@ from microqrs.cli import options, output
 from uqrs.detectors import DEFAULT, NAMES
 
 if TYPE_CHECKING:
-    from microqrs.costs.detectors import Measurement
-    from microqrs.costs.load import Load
-    from microqrs.targets import Target
+    from microqrs.device.costs.detectors import Measurement
+    from microqrs.device.costs.load import Load
+    from microqrs.device.targets import Target
 
 
 @click.command()
@@ -48,8 +48,8 @@ def bench(
     250 Hz unless --seconds or --rate say otherwise.
     """
     from microqrs.api import costs
+    from microqrs.common.settings import Settings
     from microqrs.records import open_record
-    from microqrs.settings import Settings
 
     names = detectors or ([DEFAULT] if load else NAMES)
     parameters = options.parse_assignments(assignments)
@@ -104,7 +104,7 @@ def _print_loads(loads: "list[Load]") -> None:
 
 
 def _print_times(measurements: "list[Measurement]") -> None:
-    from microqrs.costs.detectors import BASELINE_CYCLES
+    from microqrs.device.costs.detectors import BASELINE_CYCLES
 
     has_clock = measurements[0].clock_mhz is not None
     unit = "cycles" if has_clock else "µs"

@@ -10,7 +10,7 @@ import click
 from microqrs.cli import measurements, options, output
 
 if TYPE_CHECKING:
-    from microqrs.settings import Settings
+    from microqrs.common.settings import Settings
 
 
 @click.command()
@@ -47,9 +47,9 @@ def detect(
     if len(records) > 1 and not out_dir and (out or not as_json):
         raise click.UsageError("several records need --out-dir, which gives each its own file")
 
-    from microqrs.beats import files
+    from microqrs.analysis import files
+    from microqrs.evaluate.run import run_reference
     from microqrs.records import open_record
-    from microqrs.runs.run import run_reference
 
     # Everything is opened and checked before anything is written.
     recordings = [

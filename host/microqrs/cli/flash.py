@@ -41,9 +41,9 @@ def flash(
 
     A main.py or code.py of your own is kept on the board under another name.
     """
-    from microqrs import flashing
-    from microqrs.boards import load_profile
-    from microqrs.boards.wiring import wires
+    from microqrs.device import flashing
+    from microqrs.device.profiles import load_profile
+    from microqrs.device.profiles.wiring import wires
 
     parameters = options.parse_assignments(assignments)
     pins = list(wires(load_profile(board).settings))

@@ -9,8 +9,8 @@ import click
 from microqrs.cli import options, output
 
 if TYPE_CHECKING:
-    from microqrs.beats.hrv import Variability
-    from microqrs.settings import Settings
+    from microqrs.analysis.hrv import Variability
+    from microqrs.common.settings import Settings
 
 _LINES = {
     "heart_rate_bpm": ("heart rate", "{:.1f} bpm"),
@@ -50,9 +50,9 @@ def hrv(
     Ectopic beats, gaps and noisy stretches are left out. RECORD is a file, DATABASE/NAME such as
     mitdb/100, or demo.
     """
-    from microqrs.beats.hrv import variability
+    from microqrs.analysis.hrv import variability
+    from microqrs.evaluate.run import run_reference
     from microqrs.records import open_record
-    from microqrs.runs.run import run_reference
 
     recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)
     settings = dataclasses.replace(settings, boundaries=True)

@@ -11,8 +11,8 @@ from microqrs.cli import output
 from microqrs.cli.options import Command
 
 if TYPE_CHECKING:
-    from microqrs.runs.run import Run
-    from microqrs.settings import Settings
+    from microqrs.common.settings import Settings
+    from microqrs.evaluate.run import Run
 
 # Mean and SD of the onset and of the offset, in ms: table 3 of Lee, Park and Park 2017.
 _PUBLISHED = {
@@ -67,7 +67,7 @@ def measurement_options(boundaries: bool, compress: bool = True) -> Callable[[Co
 
 def of_one_run(record: str, run: "Run") -> dict[str, Any]:
     """What a run's beats do not show, as JSON gives it."""
-    from microqrs.scoring import compression, fibrillation
+    from microqrs.evaluate import compression, fibrillation
 
     found: dict[str, Any] = {}
     if run.settings.fibrillation:
@@ -93,7 +93,7 @@ def describe(found: dict[str, Any]) -> list[str]:
 
 
 def print_summary(summary: dict[str, Any]) -> None:
-    """What microqrs.scoring.measurements.summarise gives."""
+    """What microqrs.evaluate.measurements.summarise gives."""
     if "boundaries" in summary:
         _print_boundaries(summary["boundaries"])
     if "fibrillation" in summary:

@@ -63,7 +63,7 @@ record_options = all_of(
 
 
 def parse_assignments(assignments: tuple[str, ...]) -> dict[str, int | str]:
-    from microqrs.values import plain_number
+    from microqrs.common.values import plain_number
 
     parameters: dict[str, int | str] = {}
     for assignment in assignments:
@@ -84,7 +84,7 @@ def detector_options(command: Command) -> Command:
     @set_option
     @functools.wraps(command)
     def with_settings(detector: str, assignments: tuple[str, ...], **arguments: Any) -> Any:
-        from microqrs.settings import Settings
+        from microqrs.common.settings import Settings
 
         return command(settings=Settings(detector, parse_assignments(assignments)), **arguments)
 
@@ -121,7 +121,7 @@ def target_options(default: str | None) -> Callable[[Command], Command]:
         def with_target(
             target: str | None, image: Path | None, firmware: Path | None, baud: int, **rest: Any
         ) -> Any:
-            from microqrs.targets import Target
+            from microqrs.device.targets import Target
 
             if target is None and (image or firmware):
                 raise click.UsageError("--image and --firmware need a --target")

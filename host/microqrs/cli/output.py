@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from microqrs.showing import Progress
+from microqrs.common.showing import Progress
 
 if TYPE_CHECKING:
-    from microqrs.beats.matching import Score
+    from microqrs.evaluate.matching import Score
 
 
 @contextmanager

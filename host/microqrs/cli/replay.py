@@ -9,9 +9,9 @@ import click
 from microqrs.cli import measurements, options, output, trials
 
 if TYPE_CHECKING:
-    from microqrs.report.outputs import Outputs
-    from microqrs.runs.run import Run
-    from microqrs.scoring.databases import RecordScore, Trial
+    from microqrs.evaluate.databases import RecordScore, Trial
+    from microqrs.evaluate.run import Run
+    from microqrs.views.report.outputs import Outputs
 
 
 @click.command()
@@ -42,8 +42,8 @@ def replay(
     They are compared with the desktop reference's, and scored against the record's annotations.
     RECORD is a file, DATABASE/NAME such as mitdb/100, or demo.
     """
+    from microqrs.analysis.files import check_output
     from microqrs.api import records
-    from microqrs.beats.files import check_output
 
     if out:
         check_output(out, [record])

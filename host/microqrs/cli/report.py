@@ -8,7 +8,7 @@ import click
 from microqrs.cli import options, output, trials
 
 if TYPE_CHECKING:
-    from microqrs.scoring.databases import Trial
+    from microqrs.evaluate.databases import Trial
 
 
 @click.command()
@@ -23,7 +23,7 @@ def report(record: str, trial: "Trial", out: Path | None) -> int:
     It works offline, and its name is printed. RECORD is a file, DATABASE/NAME such as mitdb/100,
     or demo. With --target, the beats are a board's, and are compared with the reference's.
     """
-    from microqrs.report.outputs import Outputs
+    from microqrs.views.report.outputs import Outputs
 
     recording = trial.open(record)
     outputs = Outputs("report", out or Path(f"{recording.name}-report.html"))

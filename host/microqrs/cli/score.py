@@ -7,8 +7,8 @@ import click
 from microqrs.cli import measurements, options, output, trials
 
 if TYPE_CHECKING:
-    from microqrs.report.outputs import Outputs
-    from microqrs.scoring.databases import Scores, Trial
+    from microqrs.evaluate.databases import Scores, Trial
+    from microqrs.views.report.outputs import Outputs
 
 
 @click.command()
@@ -26,8 +26,8 @@ def score(
     each record is replayed there and compared with the reference too. --boundaries (for qtdb),
     --fibrillation (for vfdb) and --compress score those measurements as well.
     """
+    from microqrs.evaluate.databases import Scores, score_records
     from microqrs.records import list_databases
-    from microqrs.scoring.databases import Scores, score_records
 
     title, records = " ".join(databases), list_databases(databases)
     with output.progress_bar(title) as progress:

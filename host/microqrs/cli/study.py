@@ -10,7 +10,7 @@ import click
 from microqrs.cli import options, output
 
 if TYPE_CHECKING:
-    from microqrs.settings import Settings
+    from microqrs.common.settings import Settings
     from microqrs.studies import Material, Result
 
 
@@ -76,7 +76,7 @@ def _detectors_option(default: str) -> Callable[[options.Command], options.Comma
 
 
 def _chosen(names: tuple[str, ...], assignments: tuple[str, ...]) -> "list[Settings]":
-    from microqrs.settings import Settings
+    from microqrs.common.settings import Settings
 
     if assignments and not names:
         raise click.UsageError("--set needs a --detector")

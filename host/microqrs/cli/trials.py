@@ -45,7 +45,7 @@ def trial_options(
         @_scoring_options
         @functools.wraps(command)
         def with_trial(tolerance_ms: float, **rest: Any) -> Any:
-            from microqrs.scoring.databases import Trial
+            from microqrs.evaluate.databases import Trial
 
             keys = ("settings", "target", "channel", "fs_hz", "rate_hz", "seconds", "skip_s")
             trial = Trial(tolerance_s=tolerance_ms / 1000, **{key: rest.pop(key) for key in keys})
@@ -71,7 +71,7 @@ def output_options(command: Command) -> Command:
     def with_outputs(
         page: Path | None, junit: Path | None, min_f1: float | None, **arguments: Any
     ) -> Any:
-        from microqrs.report.outputs import Outputs
+        from microqrs.views.report.outputs import Outputs
 
         outputs = Outputs(command.__name__, page, junit, min_f1)
         with outputs.noting_errors():

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
+from microqrs.common.values import as_list
 from microqrs.records import physionet
 from microqrs.records.limits import check_rate, check_seconds
 from microqrs.records.recording import Recording, Request
-from microqrs.values import as_list
 
 log = logging.getLogger(__name__)
 

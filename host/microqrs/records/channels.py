@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Sequence
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 
 log = logging.getLogger(__name__)
 

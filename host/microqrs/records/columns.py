@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.channels import (
     Channel,
     choose_channel,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.limits import check_rate
 from microqrs.records.recording import Millivolts, Recording
 from microqrs.records.resampling import Bridge, Resampler, resampled_count

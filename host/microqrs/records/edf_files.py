@@ -10,7 +10,7 @@ from typing import Any
 import edfio
 import numpy as np
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.channels import choose_channel
 from microqrs.records.limits import check_extent, check_whole
 from microqrs.records.recording import CHUNK_SAMPLES, Millivolts, Recording, Request

@@ -2,7 +2,7 @@
 
 import math
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 
 LOWEST_FS_HZ = 100
 HIGHEST_FS_HZ = 10_000

@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.clock import Floats
 from microqrs.records.columns import Column, check_order, choose_signal, choose_timing
 from microqrs.records.limits import check_extent

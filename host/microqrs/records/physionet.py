@@ -7,10 +7,10 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from microqrs.download import DownloadError, download
-from microqrs.errors import InputError
+from microqrs.common.download import DownloadError, download
+from microqrs.common.errors import InputError
+from microqrs.common.saving import cache_dir
 from microqrs.records.recording import Request
-from microqrs.saving import cache_dir
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.recording import CHUNK_SAMPLES, Millivolts, gap
 
 Placed = tuple[NDArray[np.int64], Millivolts]  # sample numbers that never fall, and their values

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import soundfile
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.channels import choose_channel
 from microqrs.records.columns import ecg_like
 from microqrs.records.limits import check_extent, check_whole

@@ -12,7 +12,7 @@ import numpy as np
 import wfdb
 from numpy.typing import NDArray
 
-from microqrs.errors import InputError, MicroqrsError
+from microqrs.common.errors import InputError, MicroqrsError
 from microqrs.records.channels import choose_channel
 from microqrs.records.limits import check_extent, check_whole
 from microqrs.records.recording import (

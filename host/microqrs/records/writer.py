@@ -17,7 +17,7 @@ from time import monotonic
 import numpy as np
 from numpy.typing import ArrayLike
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.conditioning import FULL_SCALE
 from microqrs.records.recording import CHUNK_SAMPLES
 from uqrs.protocol import NO_SAMPLE

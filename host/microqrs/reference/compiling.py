@@ -18,7 +18,7 @@ import numba
 from numba.core import event
 
 import uqrs
-from microqrs.saving import cache_dir
+from microqrs.common.saving import cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from microqrs.common.settings import Settings
 from microqrs.events import Beat, Event, Status
 from microqrs.reference import detectors
 from microqrs.reference.boundaries import BoundariesReference, CompressionReference
 from microqrs.reference.fibrillation import FibrillationReference
 from microqrs.reference.status import StatusReference
-from microqrs.settings import Settings
 from uqrs import protocol
 
 Counts = NDArray[np.int16]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.reference import Integers
 from microqrs.reference.compiling import compiled
 from microqrs.reference.detectors.base import Reference

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from microqrs.beats.matching import Score
-from microqrs.errors import InputError
-from microqrs.settings import Detectors, Settings
+from microqrs.common.errors import InputError
+from microqrs.common.settings import Detectors, Settings
+from microqrs.common.values import plain_number
+from microqrs.evaluate.matching import Score
 from microqrs.studies.material import Excerpt, Material, as_material, by_label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
-from microqrs.values import plain_number
 from uqrs.detectors import load
 from uqrs.detectors.mobd import FULL_SCALE_MV
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
+from microqrs.common.values import plain_number
 from microqrs.records.recording import Millivolts
 from microqrs.studies.material import Excerpt, Material, as_material
 from microqrs.studies.results import Result, Row, line_styles
-from microqrs.values import plain_number
 
 log = logging.getLogger(__name__)
 

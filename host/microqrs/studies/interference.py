@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records import open_record
 from microqrs.records.conditioning import condition
 from microqrs.records.recording import Millivolts

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from microqrs.beats.matching import Score, match_beats
+from microqrs.common.settings import Detectors, Settings
+from microqrs.evaluate.matching import Score, match_beats
 from microqrs.reference.trigger import pulses
-from microqrs.settings import Detectors, Settings
 from microqrs.studies.material import Excerpt, Material, Times, as_material, by_label
 from microqrs.studies.pacing import spike_response
 from microqrs.studies.results import Result, Row, line_styles

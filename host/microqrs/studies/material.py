@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.beats.matching import Score, match_beats
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
+from microqrs.common.settings import Detectors, Settings, settings_of_each
+from microqrs.common.showing import Progress
+from microqrs.evaluate.matching import Score, match_beats
 from microqrs.records import list_databases, open_record
 from microqrs.records.conditioning import FULL_SCALE, Counts, condition
 from microqrs.records.recording import Annotations, Millivolts
 from microqrs.reference.detectors import detect_counts
-from microqrs.settings import Detectors, Settings, settings_of_each
-from microqrs.showing import Progress
 from uqrs.detectors import extra_rates_hz
 from uqrs.protocol import NO_SAMPLE
 

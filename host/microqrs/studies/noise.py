@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from microqrs.beats.matching import Score
-from microqrs.errors import InputError
-from microqrs.settings import Detectors
+from microqrs.common.errors import InputError
+from microqrs.common.settings import Detectors
+from microqrs.common.values import as_list, plain_number
+from microqrs.evaluate.matching import Score
 from microqrs.studies.interference import KINDS, Interference, add_noise
 from microqrs.studies.material import Material, as_material, by_label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
-from microqrs.values import as_list, plain_number
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from microqrs.errors import InputError
-from microqrs.extras import require
-from microqrs.saving import written_aside
+from microqrs.common.errors import InputError
+from microqrs.common.extras import require
+from microqrs.common.saving import written_aside
 
 Row = dict[str, Any]
 

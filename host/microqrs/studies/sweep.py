@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 import uqrs.detectors
-from microqrs.beats.matching import Score
-from microqrs.errors import InputError
-from microqrs.settings import Settings, as_settings
+from microqrs.common.errors import InputError
+from microqrs.common.settings import Settings, as_settings
+from microqrs.common.values import plain_number
+from microqrs.evaluate.matching import Score
 from microqrs.studies.material import Material, as_material, label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
-from microqrs.values import plain_number
 
 Values = Sequence[int | str]
 

@@ -19,7 +19,7 @@ from bumble.host import Host
 from bumble.link import LocalLink
 from bumble.transport.common import AsyncPipeSink
 
-from microqrs.targets.process import micropython_command
+from microqrs.device.targets.process import micropython_command
 from support.kernels import SOURCE
 
 _HERE = Path(__file__).parent

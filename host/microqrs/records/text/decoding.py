@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 
 BLOCK_BYTES = 1 << 20
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.columns import Column
 from microqrs.records.text import cells
 from microqrs.records.text.dialect import ABSENT, Dialect, find_dialect, is_empty, sample_lines

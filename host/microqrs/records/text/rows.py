@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.records.clock import Floats, fill_forward
 from microqrs.records.columns import Column
 from microqrs.records.tables import Rows

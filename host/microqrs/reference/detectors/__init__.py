@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import uqrs.detectors
-from microqrs.errors import InputError
+from microqrs.common.errors import InputError
 from microqrs.reference.detectors.base import Detections, Reference
 
 

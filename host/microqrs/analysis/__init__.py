@@ -1,0 +1,1 @@
+"""Beats in seconds, and what is made of them: files, variability and drawings."""

@@ -1,0 +1,114 @@
+"""Writing beats: CSV, or WFDB annotations."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from microqrs.analysis.table import Beats
+from microqrs.common.errors import InputError
+from microqrs.common.saving import check_place, written_aside
+from microqrs.records import paths_for
+from microqrs.records.recording import Recording
+from microqrs.records.writer import BEATS_EXTENSION, GAPS_EXTENSION
+
+ANNOTATION_SUFFIXES = (".qrs", ".ann", ".atr", ".det", ".test", ".uqrs", ".wfdb")
+
+# Each column's decimal places; None for text.
+_COLUMNS = {
+    "time_s": 4,
+    "reported_s": 4,
+    "rr_ms": 1,
+    "onset_s": 4,
+    "offset_s": 4,
+    "confidence": 0,
+    "heart_rate_bpm": 1,
+    "status": None,
+}
+_NO_ANNOTATIONS = b"\0\0"
+
+
+def rows(beats: Beats) -> Iterator[dict[str, Any]]:
+    """A rounded row for each beat, with None for what is unknown."""
+    for values in zip(*(getattr(beats, name) for name in _COLUMNS), strict=True):
+        yield {
+            name: value if places is None else _rounded(value, places)
+            for (name, places), value in zip(_COLUMNS.items(), values, strict=True)
+        }
+
+
+def write_csv(beats: Beats, file: TextIO) -> None:
+    file.write(",".join(_COLUMNS) + "\n")
+    for row in rows(beats):
+        file.write(",".join(_cell(row[name], places) for name, places in _COLUMNS.items()) + "\n")
+
+
+def check_outputs(paths: Sequence[Path], inputs: Sequence[str]) -> None:
+    # Folded, since some file systems ignore case.
+    names = Counter(str(path).casefold() for path in paths)
+    for path in paths:
+        if names[str(path).casefold()] > 1:
+            raise InputError(f"two records would both be written to {path}; run them apart")
+        check_output(path, inputs)
+
+
+def check_output(path: Path, inputs: Iterable[str | Path] = ()) -> None:
+    """Refuse, before any work is done, a name that cannot be written or that would cost a file."""
+    suffix = path.suffix.lower()
+    if suffix != ".csv" and suffix not in ANNOTATION_SUFFIXES:
+        raise InputError(
+            f"cannot tell a format from the name {path}; end it in .csv, "
+            f"or in {', '.join(ANNOTATION_SUFFIXES)} for WFDB annotations"
+        )
+    check_place(path)
+    if path.exists():
+        sources = (source for given in inputs for source in paths_for(os.fspath(given)))
+        if any(source.is_file() and path.samefile(source) for source in sources):
+            raise InputError(f"{path} is an input; writing the beats there would destroy it")
+        if suffix == ".atr" and path.with_suffix(".hea").exists():
+            raise InputError(f"{path} holds a record's own annotations; write to .qrs instead")
+        if suffix == f".{BEATS_EXTENSION}" and path.with_suffix(f".{GAPS_EXTENSION}").exists():
+            raise InputError(f"{path} holds the beats that a board recorded; write to .det instead")
+
+
+def write_beats(beats: Beats, path: Path, recording: Recording) -> None:
+    """In the format that the extension names, and never over the recording itself."""
+    check_output(path, filter(None, [recording.path]))
+    # The scratch name is one that wfdb accepts, whatever the user's is.
+    with written_aside(path, "beats.qrs") as scratch:
+        if path.suffix.lower() == ".csv":
+            with scratch.open("w", encoding="ascii", newline="") as file:
+                write_csv(beats, file)
+        else:
+            _write_annotations(beats, scratch, recording.fs_hz)
+
+
+def _write_annotations(beats: Beats, path: Path, fs_hz: float) -> None:
+    if not len(beats):  # wfdb refuses to write none
+        path.write_bytes(_NO_ANNOTATIONS)
+        return
+    import wfdb
+
+    samples = np.rint(beats.time_s * fs_hz).astype(np.int64)
+    wfdb.wrann(
+        path.stem,
+        path.suffix[1:],
+        samples,
+        ["N"] * len(samples),
+        fs=fs_hz,
+        write_dir=os.fspath(path.parent),
+    )
+
+
+def _rounded(value: float, places: int) -> float | None:
+    return None if math.isnan(value) else round(float(value), places)
+
+
+def _cell(value: Any, places: int | None) -> str:
+    if value is None:
+        return ""
+    return value if places is None else f"{value:.{places}f}"

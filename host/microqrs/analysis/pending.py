@@ -1,0 +1,38 @@
+"""Turning a stream of events into beats, none of which is parted from its boundaries."""
+
+import math
+from collections.abc import Iterable
+
+from microqrs.analysis.table import Beats, tabulate
+from microqrs.events import Beat, Boundaries, Event, Status
+from uqrs.protocol import LEARNING
+
+_BOUNDARIES_KNOWN_S = 0.4  # after a beat was reported
+
+
+class PendingBeats:
+    def __init__(self, rate_hz: int, boundaries: bool) -> None:
+        self._rate_hz = rate_hz
+        self._boundaries = boundaries
+        self._events: list[Event] = []
+        self._state = LEARNING
+
+    def add(self, events: Iterable[Event]) -> None:
+        self._events += events
+
+    def release(self, position: float, measured_rate_hz: float | None = None) -> Beats:
+        """The beats that are complete once the signal has reached this sample."""
+        wait = round(_BOUNDARIES_KNOWN_S * self._rate_hz)
+        known_before = position - wait if self._boundaries else math.inf
+        ready: list[Event] = []
+        held: list[Event] = []
+        waiting: set[int] = set()
+        for event in self._events:
+            if isinstance(event, Beat) and (held or event.sample + event.age >= known_before):
+                waiting.add(event.sample)
+            waits = event.sample in waiting if isinstance(event, Boundaries) else bool(waiting)
+            (held if waits else ready).append(event)
+        beats = tabulate(ready, self._rate_hz, self._state, measured_rate_hz)
+        self._state = next((e.state for e in reversed(ready) if isinstance(e, Status)), self._state)
+        self._events = held
+        return beats

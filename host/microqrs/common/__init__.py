@@ -1,0 +1,1 @@
+"""What every stage uses: errors, settings, and the handling of files and values."""

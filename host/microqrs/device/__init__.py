@@ -1,0 +1,1 @@
+"""Boards: their profiles and builds, flashing them, and talking to them."""

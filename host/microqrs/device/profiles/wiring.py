@@ -1,0 +1,88 @@
+"""Which pin does what in a profile, and whether the chip can be wired so."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from microqrs.common.errors import InputError
+from microqrs.device.profiles.chips import Chip
+
+_I2C_DEVICES = ("ads1115", "ads1015", "mcp4725")
+
+
+class Wire(NamedTuple):
+    key: str
+    pin: int | str
+    purpose: str
+    drives: bool = False
+
+
+def wires(settings: Mapping[str, Any]) -> Iterator[Wire]:
+    if "pin" in settings["front_end"]:
+        yield Wire("front_end.pin", settings["front_end"]["pin"], "AD8232 OUTPUT")
+    for pin, label in zip(settings.get("lead_off", ()), ("LO+", "LO-"), strict=False):
+        yield Wire("lead_off", pin, f"AD8232 {label}")
+    if "i2c" in settings:
+        for line in ("sda", "scl"):
+            yield Wire(f"i2c.{line}", settings["i2c"][line], f"I2C {line.upper()}", True)
+    if "led" in settings:
+        yield Wire("led", settings["led"], "beat LED", True)
+    if "trigger" in settings:
+        yield Wire("trigger.pin", settings["trigger"]["pin"], "trigger pulse", True)
+    for bit, pin in enumerate(settings.get("switches", {}).get("pins", ())):
+        yield Wire("switches.pins", pin, f"detector switch {bit}, to ground")
+    for index, link in enumerate(settings.get("links", ())):
+        if link["kind"] == "uart":
+            yield Wire(f"links[{index}].tx", link["tx"], "UART TX", True)
+            yield Wire(f"links[{index}].rx", link["rx"], "UART RX")
+    if "pin" in settings.get("dac", {}):
+        yield Wire("dac.pin", settings["dac"]["pin"], "DAC, only for replay --via dac", True)
+
+
+def check_wiring(settings: Mapping[str, Any], chip_name: str, chip: Chip | None) -> None:
+    used: dict[int | str, str] = {}
+    for wire in wires(settings):
+        if wire.pin in used:
+            raise InputError(f"{used[wire.pin]} and {wire.key} both use pin {wire.pin}")
+        used[wire.pin] = wire.key
+        if chip and isinstance(wire.pin, int) and (fault := _pin_fault(wire, chip, settings)):
+            raise InputError(f"{wire.key}: on the {chip_name}, pin {wire.pin} {fault}")
+    for section in ("front_end", "dac"):
+        kind = settings.get(section, {}).get("kind")
+        if kind in _I2C_DEVICES and "i2c" not in settings:
+            raise InputError(f"the {kind} needs an [i2c] section with its sda and scl pins")
+    buses = [(link["kind"], link.get("id")) for link in settings.get("links", ())]
+    if len(set(buses)) < len(buses):
+        raise InputError("links names the same port twice")
+    if chip and chip.family == "rp2":
+        _check_rp2_functions(settings)
+
+
+def _pin_fault(wire: Wire, chip: Chip, settings: Mapping[str, Any]) -> str | None:
+    if wire.pin not in chip.pins:
+        return "does not exist, or belongs to the flash memory or USB"
+    if wire.drives and wire.pin in chip.input_only_pins:
+        return "is an input only"
+    if wire.key == "front_end.pin" and wire.pin not in chip.adc_pins:
+        return f"is not an ADC input that can be used; choose from {_listed(chip.adc_pins)}"
+    if wire.key == "dac.pin" and settings["dac"]["kind"] == "esp32":
+        if not chip.dac_pins:
+            return 'has no DAC, nor has any other; use kind "pwm" or "mcp4725"'
+        if wire.pin not in chip.dac_pins:
+            return f"has no DAC; choose from {_listed(chip.dac_pins)}"
+    return None
+
+
+def _check_rp2_functions(settings: Mapping[str, Any]) -> None:
+    """An RP2 pin serves one line of one I2C block, and the pattern repeats every four pins."""
+    i2c = settings.get("i2c", {})
+    for offset, line in enumerate(("sda", "scl")):
+        first = 2 * i2c.get("id", 0) + offset
+        if isinstance(i2c.get(line), int) and i2c[line] % 4 != first:
+            raise InputError(
+                f"i2c.{line}: pin {i2c[line]} is not the {line.upper()} of I2C {i2c.get('id', 0)}; "
+                "I2C 0 has SDA on pins 0, 4, 8... and I2C 1 on 2, 6, 10..., with SCL on the next"
+            )
+
+
+def _listed(pins: Any) -> str:
+    return ", ".join(map(str, pins))

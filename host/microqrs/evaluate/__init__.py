@@ -1,0 +1,1 @@
+"""Detectors over recordings: runs, comparison with the reference, and scores."""

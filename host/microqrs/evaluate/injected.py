@@ -1,0 +1,31 @@
+"""Replaying a record by injecting its samples over a board's link."""
+
+from microqrs.analysis.table import tabulate
+from microqrs.common.settings import Settings
+from microqrs.common.showing import Progress
+from microqrs.device.link.injection import Injection
+from microqrs.device.targets import Target
+from microqrs.evaluate.comparison import compare
+from microqrs.evaluate.run import Run, prepare, watched
+from microqrs.records.recording import Recording
+from microqrs.reference.pipeline import reference_events
+
+_PROGRESS_SAMPLES = 8192
+
+
+def replay_via_serial(
+    recording: Recording,
+    target: Target,
+    settings: Settings,
+    rate_hz: int | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """A board's beats, and where they differ from the reference's."""
+    signal = prepare(recording, settings, rate_hz)
+    with target.connect() as (connection, identity):
+        injection = Injection(connection, settings.start_body(signal.rate_hz, signal.counts_per_mv))
+        events = list(injection.play(watched(signal, progress, _PROGRESS_SAMPLES)))
+    expected = reference_events(signal.chunks(), settings, signal.rate_hz, signal.counts_per_mv)
+    mismatches = compare(events, expected, signal.rate_hz)
+    beats = tabulate(events, signal.rate_hz)
+    return Run(recording, settings, signal, beats, events, identity, mismatches, target)

@@ -1,0 +1,60 @@
+"""Scoring whichever of boundaries, fibrillation and compression a run had switched on."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from microqrs.evaluate import boundaries, compression, fibrillation
+from microqrs.evaluate.run import Run
+
+
+@dataclass(frozen=True)
+class Measurements:
+    beats: int
+    delineated: int | None  # None when switched off, as are the rest
+    boundaries: boundaries.BoundaryScore | None  # also None without manual boundaries
+    fibrillation: fibrillation.FibrillationScore | None
+    compression: compression.CompressionScore | None
+
+
+def measure(record: str, run: Run) -> Measurements:
+    settings = run.settings
+    return Measurements(
+        len(run.beats),
+        int(np.isfinite(run.beats.onset_s).sum()) if settings.boundaries else None,
+        boundaries.score_boundaries(record, run) if settings.boundaries else None,
+        fibrillation.score_fibrillation(record, run) if settings.fibrillation else None,
+        compression.score_compression(run) if settings.compress else None,
+    )
+
+
+def summarise(records: Sequence[Measurements]) -> dict[str, Any]:
+    """As JSON gives them, with a key for each measurement that was on."""
+    summary: dict[str, Any] = {}
+    if delineated := [each.delineated for each in records if each.delineated is not None]:
+        summary["boundaries"] = {
+            "beats": sum(each.beats for each in records),
+            "delineated": sum(delineated),
+            **_against_marks([each.boundaries for each in records if each.boundaries]),
+        }
+    if flags := [each.fibrillation for each in records if each.fibrillation]:
+        summary["fibrillation"] = fibrillation.summarise(flags)
+    if streams := [each.compression for each in records if each.compression]:
+        summary["compression"] = compression.summarise(streams)
+    return summary
+
+
+def _against_marks(scores: Sequence[boundaries.BoundaryScore]) -> dict[str, Any]:
+    if not scores:
+        return {}
+    ncc = {}
+    for kind in scores[0].ncc:
+        known = [value for each in scores if (value := each.ncc[kind]) is not None]
+        ncc[kind] = float(np.mean(known)) if known else None
+    return {
+        "automatic": asdict(boundaries.summarise([each.automatic_ms for each in scores])),
+        "seeded": asdict(boundaries.summarise([each.seeded_ms for each in scores])),
+        "ncc": ncc,
+    }

@@ -1,0 +1,91 @@
+"""What a detector made of a recording, and running the reference alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import uqrs.detectors
+from microqrs.analysis.table import Beats, tabulate
+from microqrs.common.errors import InputError
+from microqrs.common.settings import Settings
+from microqrs.common.showing import Progress
+from microqrs.device.link.connection import Identity
+from microqrs.device.targets import Target
+from microqrs.evaluate.comparison import Mismatch
+from microqrs.evaluate.matching import TOLERANCE_MS, Matching, Score, match_beats
+from microqrs.events import Event
+from microqrs.records.conditioning import Conditioned, Counts, condition
+from microqrs.records.recording import Recording
+from microqrs.reference.pipeline import reference_events
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a detector made of a recording. `identity` and `mismatches` are filled on a board.
+
+    So are `events`, which the reference keeps only when the beats do not hold all that they say.
+    """
+
+    recording: Recording
+    settings: Settings
+    signal: Conditioned
+    beats: Beats
+    events: list[Event] = field(default_factory=list)
+    identity: Identity | None = None
+    mismatches: list[Mismatch] = field(default_factory=list)
+    target: Target | None = None
+
+    @property
+    def rate_hz(self) -> int:
+        """What the detector ran at, and what `events` count in."""
+        return self.signal.rate_hz
+
+    def score(self, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0) -> Score:
+        """The beats against the recording's annotations. InputError if it has none."""
+        matching = self.matching(tolerance_ms / 1000, skip_s)
+        if matching is None:
+            raise InputError(f"{self.recording.name} has no beat annotations to score against")
+        return matching.score
+
+    def matching(self, tolerance_s: float, skip_s: float) -> Matching | None:
+        if self.recording.annotations is None:
+            return None
+        return match_beats(self.recording.annotations, self.beats.time_s, tolerance_s, skip_s)
+
+    def counts(self) -> Counts:
+        """The samples by which `events` are numbered."""
+        return self.signal.counts()
+
+    def sampling(self) -> dict[str, object]:
+        """How the board's own sampling went. Empty unless the record was played as a voltage."""
+        return {}
+
+
+def prepare(recording: Recording, settings: Settings, rate_hz: int | None = None) -> Conditioned:
+    return condition(recording, rate_hz, uqrs.detectors.extra_rates_hz(settings.detector))
+
+
+def run_reference(
+    recording: Recording,
+    settings: Settings | None = None,
+    rate_hz: int | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """The desktop reference's beats."""
+    settings = settings or Settings()
+    signal = prepare(recording, settings, rate_hz)
+    chunks = watched(signal, progress, signal.sample_count)
+    events = reference_events(chunks, settings, signal.rate_hz, signal.counts_per_mv)
+    kept = list(events) if settings.fibrillation or settings.compress else []
+    return Run(recording, settings, signal, tabulate(kept or events, signal.rate_hz), kept)
+
+
+def watched(signal: Conditioned, progress: Progress | None, step: int) -> Iterator[Counts]:
+    """The signal in pieces of at most `step` samples, telling `progress` after each."""
+    done = 0
+    for chunk in signal.chunks():
+        for start in range(0, len(chunk), step):
+            piece = chunk[start : start + step]
+            yield piece
+            done += len(piece)
+            if progress:
+                progress(done / signal.sample_count)

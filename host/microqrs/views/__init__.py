@@ -1,0 +1,1 @@
+"""Results as people see them: the report and the monitor."""

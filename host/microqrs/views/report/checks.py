@@ -1,0 +1,44 @@
+"""What passes and what fails. The exit status, the page and the JUnit file all go by this."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from microqrs.common.errors import InputError
+from microqrs.evaluate.databases import RecordScore, Scores
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+    message: str
+    detail: str = ""
+
+
+def check_record(result: RecordScore) -> Check:
+    """A record fails if the board differs from the reference on it."""
+    facts = [f"{result.beat_count} beats"]
+    if (score := result.score) and score.f1 is not None:
+        facts.append(f"F1 {score.f1:.2f}% ({score.missed} missed, {score.false} false)")
+    if result.mismatch_count is not None:
+        facts.append(f"{result.mismatch_count} mismatches with the reference")
+    return Check(
+        result.record, not result.mismatch_count, ", ".join(facts), result.first_mismatch or ""
+    )
+
+
+def check_floor(results: Sequence[RecordScore], min_f1: float) -> Check:
+    """On the gross F1. A floor that cannot be checked is an error, never a pass."""
+    score = Scores(results).gross
+    if score is None or score.f1 is None:
+        raise InputError("--min-f1 needs annotated beats to score against, and there are none")
+    passed = score.f1 >= min_f1
+    # Rounded down, so that a near miss never reads as the floor itself.
+    shown = score.f1 if passed else math.floor(score.f1 * 1000) / 1000
+    verdict = "meets" if passed else "is below"
+    return Check(
+        "F1 floor",
+        passed,
+        f"F1 {shown:.3f}% {verdict} the floor of {min_f1:g}%",
+        f"{score.true} found, {score.missed} missed, {score.false} false",
+    )

@@ -1,0 +1,100 @@
+"""What a user asked for beside the printed result: a page, a JUnit file, a floor on F1."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from microqrs.common.errors import InputError
+from microqrs.common.saving import check_place, written_aside
+from microqrs.evaluate.databases import RecordScore, Trial
+from microqrs.views.report import junit
+from microqrs.views.report.checks import check_floor, check_record
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Raises InputError at once for what could not be written after the work is done."""
+
+    command: str  # names the JUnit suite
+    page: Path | None = None
+    junit: Path | None = None
+    min_f1: float | None = None  # percent
+
+    def __post_init__(self) -> None:
+        # No format that is read ends like this, so a slip cannot overwrite a recording.
+        _check_name(self.page, (".html", ".htm"))
+        _check_name(self.junit, (".xml",))
+        if self.min_f1 is not None and 0 < self.min_f1 <= 1:
+            raise InputError(
+                f"--min-f1 is a percentage: write {100 * self.min_f1:g}, not {self.min_f1:g}"
+            )
+
+    def equip(self, trial: Trial, record_count: int = 1) -> Trial:
+        """The trial, made to keep what a page shows if one is wanted."""
+        if not self.page:
+            return trial
+        from microqrs.views.report.digest import Budget, DigestingTrial
+
+        return DigestingTrial(**vars(trial), budget=Budget.for_each_of(record_count))
+
+    def conclude(self, title: str, trial: Trial, results: Sequence[RecordScore]) -> bool:
+        """Write the files, from the results of an equipped trial. Returns whether all passed."""
+        floor = None if self.min_f1 is None else check_floor(results, self.min_f1)
+        checks = [*map(check_record, results), *filter(None, [floor])]
+        if self.junit:
+            _write(self.junit, junit.results_xml(self._suite, checks, _properties(trial)))
+        if self.page:
+            from microqrs.views.report.digest import Digest
+            from microqrs.views.report.page import render
+
+            digests = [each for each in results if isinstance(each, Digest)]
+            _write(self.page, render(title, trial, digests, floor))
+        if floor and not floor.passed:
+            _log.warning("%s", floor.message)
+        return all(check.passed for check in checks)
+
+    @contextmanager
+    def noting_errors(self) -> Iterator[None]:
+        """Put a failed run in the JUnit file, or CI would show the run before it."""
+        try:
+            yield
+        except (Exception, KeyboardInterrupt) as error:
+            if self.junit:
+                with suppress(InputError):  # the first error is the one to tell
+                    _write(self.junit, junit.error_xml(self._suite, _cause(error)))
+            raise
+
+    @property
+    def _suite(self) -> str:
+        return f"microqrs.{self.command}"
+
+
+def _cause(error: BaseException) -> str:
+    return "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or repr(error)
+
+
+def _properties(trial: Trial) -> dict[str, object]:
+    return {
+        "detector": trial.settings.detector,
+        **{f"set.{key}": value for key, value in trial.settings.parameters.items()},
+        "target": trial.target.name if trial.target else "reference",
+        "tolerance_ms": f"{1000 * trial.tolerance_s:g}",
+        "skip_s": f"{trial.skip_s:g}",
+    }
+
+
+def _check_name(path: Path | None, suffixes: tuple[str, ...]) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: its name must end in {suffixes[0]}")
+    check_place(path)
+
+
+def _write(path: Path, text: str) -> None:
+    with written_aside(path) as scratch:
+        scratch.write_bytes(text.encode())

@@ -1,0 +1,55 @@
+"""The firmware as it is built for each runtime, and as mip installs it."""
+
+import ast
+import json
+from pathlib import Path
+
+import pytest
+
+import uqrs
+from microqrs.device import builds
+from microqrs.device.builds.polling import with_stack_room
+from microqrs.device.profiles import load_profile
+
+PACKAGE_JSON = Path(__file__).parents[3] / "package.json"
+
+
+@pytest.mark.parametrize(
+    ("name", "number"),
+    [("pico", 4), ("pico-w", 4), ("pico2", 7), ("esp32", 10), ("esp32-s3", 10), ("esp32-c3", 11)],
+)
+def test_the_firmware_compiles_for_each_micropython_board(name, number):
+    modules = builds.board_files(load_profile(name).architecture)
+    assert {"lib/uqrs/board.mpy", "lib/uqrs/links/ble_aioble.mpy"} <= set(modules)
+    header = modules["lib/uqrs/links/framing.mpy"]
+    assert (header[:1], header[1], header[2] & 3) == (b"M", *builds.MPY_FORMAT)
+    assert header[2] >> 2 == number  # the architecture, as MicroPython numbers them
+
+
+def test_the_circuitpython_build_is_python_without_viper():
+    modules = builds.board_files(builds.POLLED)
+    assert "lib/uqrs/links/ble_adafruit.py" in modules
+    for path, text in modules.items():
+        for node in ast.walk(ast.parse(text, path)):
+            for decorator in getattr(node, "decorator_list", []):
+                assert "micropython" not in ast.unparse(decorator), path
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (b'[mine]\nKEY = "x"', b'CIRCUITPY_PYSTACK_SIZE = 4096\n[mine]\nKEY = "x"'),
+        (b"A=1\r\nCIRCUITPY_PYSTACK_SIZE=2000\r\n", b"A=1\r\nCIRCUITPY_PYSTACK_SIZE = 4096\r\n"),
+        (b"CIRCUITPY_PYSTACK_SIZE=8000\n", b"CIRCUITPY_PYSTACK_SIZE=8000\n"),
+    ],
+)
+def test_circuitpythons_stack_is_deepened_and_other_settings_are_kept(before, after):
+    assert with_stack_room(before) == after
+
+
+def test_package_json_lists_every_firmware_file():
+    package = json.loads(PACKAGE_JSON.read_text())
+    names = [path.removeprefix("lib/") for path in builds.board_files(builds.SOURCE)]
+    advice = "run python -m tools.mip_package"
+    assert sorted(package["urls"]) == sorted([name, f"firmware/{name}"] for name in names), advice
+    assert package["version"] == uqrs.__version__, advice

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from microqrs.evaluate.comparison import compare, first_mismatch
+from microqrs.evaluate.matching import Score, match_beats
+from microqrs.events import Beat, Status
+from microqrs.records.recording import Annotations
+
+
+def score(truth_s, found_s, flutter_s=(), **options):
+    annotations = Annotations(np.array(truth_s, float), np.full(len(truth_s), "N"), flutter_s)
+    return match_beats(annotations, found_s, **options).score
+
+
+@pytest.mark.parametrize(
+    ("truth_s", "found_s", "expected"),
+    [
+        ([1, 2], [1.15, 1.85], Score(2, 0, 0)),
+        ([1], [1.151], Score(0, 1, 1)),
+        ([1], [0.95, 1.02], Score(1, 0, 1)),
+        ([1, 1.2], [1.09], Score(1, 1, 0)),
+        ([1, 1.2], [1.11, 1.21], Score(2, 0, 0)),
+        ([1, 2], [2, 1], Score(2, 0, 0)),
+        ([], [1], Score(0, 0, 1)),
+        ([1], [], Score(0, 1, 0)),
+    ],
+)
+def test_beats_match_one_to_one_within_150_ms(truth_s, found_s, expected):
+    assert score(truth_s, found_s) == expected
+
+
+def test_flutter_and_the_skipped_start_count_for_nothing():
+    assert score([1, 9], [1, 4, 5, 8], flutter_s=((3, 6),)) == Score(1, 1, 1)
+    assert score([1, 300.05, 301], [2, 299.95], skip_s=300) == Score(1, 1, 0)
+
+
+def test_percentages():
+    total = Score(90, 10, 0) + Score(0, 0, 30)
+    assert (total.se, total.ppv, total.f1) == (90, 75, pytest.approx(81.818, abs=0.001))
+    assert Score().se is Score().ppv is Score().f1 is None
+
+
+times = st.lists(st.integers(0, 2000), unique=True, max_size=40).map(lambda t: np.sort(t) / 100)
+
+
+@given(times, times)
+def test_every_beat_is_counted_once(truth_s, found_s):
+    result = score(truth_s, found_s)
+    assert (result.true + result.missed, result.true + result.false) == (len(truth_s), len(found_s))
+
+
+def beats(*samples):
+    return [Beat(sample, 50, 0, 90, 0, 0) for sample in samples]
+
+
+def test_a_shifted_a_missing_and_an_extra_beat_are_one_mismatch_each():
+    found = compare(beats(100, 301, 700, 800, 900), beats(100, 300, 500, 700, 900), 200)
+    assert [(each.number, each.time_s) for each in found] == [(2, 1.5), (3, 2.5), (4, 4.0)]
+    assert "board:     nothing\n  reference: sample 500 (2.500 s)" in found[1].explain(200)
+
+
+def test_any_field_and_the_order_count():
+    assert compare(beats(1, 2), beats(1, 2), 200) == []
+    assert len(compare([beats(1)[0]._replace(age=51)], beats(1), 200)) == 1
+    assert len(compare(beats(1, 1), beats(1), 200)) == 1
+    assert len(compare(beats(900, 1), beats(1, 900), 200)) == 2
+
+
+def test_a_differing_beat_is_explained_before_a_status():
+    found = compare([Status(0, 1), *beats(400)], [Status(0, 2), *beats(401)], 200)
+    assert [each.kind for each in found] == [Status, Beat]
+    assert first_mismatch(found).kind is Beat
