@@ -8,7 +8,7 @@ from pathlib import Path
 
 import uqrs
 from microqrs.common.settings import Settings
-from microqrs.evaluate.databases import Trial, score_records
+from microqrs.evaluate.scores import Trial, score_records
 from microqrs.records import list_database
 from tools.doc_tables import replace_table
 from uqrs.detectors import HIGHEST_RATE_HZ, NAMES

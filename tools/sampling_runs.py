@@ -15,8 +15,8 @@ from microqrs.device.profiles import load_profile
 from microqrs.device.targets.emulator import Emulator
 from microqrs.device.targets.emulator.circuit import Circuit
 from microqrs.device.targets.emulator.pico import UartCable
-from microqrs.evaluate.dac import DacRun, replay_on
 from microqrs.evaluate.matching import match_beats
+from microqrs.evaluate.via_dac import DacRun, replay_on
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
 

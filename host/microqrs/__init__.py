@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from microqrs.api.measurements import redraw as redraw
     from microqrs.api.measurements import variability as variability
     from microqrs.api.records import replay as replay
-    from microqrs.api.records import run_reference as run_reference
     from microqrs.api.records import score as score
     from microqrs.api.records import write_beats as write_beats
     from microqrs.api.records import write_report as write_report
@@ -33,9 +32,10 @@ if TYPE_CHECKING:
     from microqrs.common.settings import Settings as Settings
     from microqrs.device.flashing import flash as flash
     from microqrs.device.targets import Target as Target
-    from microqrs.evaluate.databases import Scores as Scores
     from microqrs.evaluate.matching import Score as Score
     from microqrs.evaluate.run import Run as Run
+    from microqrs.evaluate.run import run_reference as run_reference
+    from microqrs.evaluate.scores import Scores as Scores
     from microqrs.records import open_record as open_record
     from microqrs.records.recording import Recording as Recording
 
@@ -43,7 +43,7 @@ _NAMES_BY_MODULE = {
     "api.costs": ["bench", "bench_load"],
     "api.live": ["Listening", "follow", "listen", "watch"],
     "api.measurements": ["redraw", "variability"],
-    "api.records": ["replay", "run_reference", "score", "write_beats", "write_report"],
+    "api.records": ["replay", "score", "write_beats", "write_report"],
     "api.signals": ["BeatStream", "detect"],
     "analysis.hrv": ["Variability"],
     "evaluate.matching": ["Score"],
@@ -52,8 +52,8 @@ _NAMES_BY_MODULE = {
     "device.flashing": ["flash"],
     "records": ["open_record"],
     "records.recording": ["Recording"],
-    "evaluate.run": ["Run"],
-    "evaluate.databases": ["Scores"],
+    "evaluate.run": ["Run", "run_reference"],
+    "evaluate.scores": ["Scores"],
     "common.settings": ["Settings"],
     "device.targets": ["Target"],
 }

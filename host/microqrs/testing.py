@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from microqrs.api.arguments import AnyRecord, AnyTarget
+from microqrs.api.arguments import AnyTarget
 from microqrs.api.live import Listening, listen
 from microqrs.api.records import replay
 from microqrs.common.settings import AnySettings
 from microqrs.evaluate.comparison import first_mismatch
-from microqrs.evaluate.run import Run
+from microqrs.evaluate.run import AnyRecord, Run
 
 __all__ = ["Board"]
 

@@ -6,7 +6,7 @@ import pytest
 from microqrs.common.errors import InputError, LinkError
 from microqrs.common.settings import Settings
 from microqrs.evaluate.alignment import align
-from microqrs.evaluate.dac import replay_on
+from microqrs.evaluate.via_dac import replay_on
 from microqrs.records.synthetic import demo
 from support.commands import microqrs
 from support.live import profile

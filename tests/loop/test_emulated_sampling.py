@@ -12,7 +12,7 @@ from microqrs.device.link.live import Live
 from microqrs.device.targets.emulator import Emulator
 from microqrs.device.targets.emulator.circuit import SUPPLY_V, Circuit
 from microqrs.device.targets.emulator.pico import UartCable
-from microqrs.evaluate.dac import replay_on
+from microqrs.evaluate.via_dac import replay_on
 from microqrs.events import Beat
 from microqrs.records.synthetic import demo
 from microqrs.reference.trigger import pulses

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from microqrs.evaluate import boundaries
+from microqrs.evaluate.measurements import boundaries
 from microqrs.evaluate.run import run_reference
 from microqrs.records import list_database, open_record
 from microqrs.reference.delineation import Network

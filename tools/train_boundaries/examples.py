@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from microqrs.evaluate.boundaries import read_marks
+from microqrs.evaluate.measurements.boundaries import read_marks
 from microqrs.records import open_record
 from microqrs.reference.primitives import cut_waves
 from uqrs.analysis.primitives import CENTRE, POINTS

@@ -1,4 +1,4 @@
-"""The short forms that the public functions take: a name for a record, a detector or a target."""
+"""The short forms that the public functions take: a name for a target."""
 
 import os
 from pathlib import Path
@@ -6,24 +6,8 @@ from pathlib import Path
 from microqrs.common.errors import InputError
 from microqrs.device.targets import Target
 from microqrs.evaluate.run import Run
-from microqrs.records import open_record
-from microqrs.records.limits import check_seconds
-from microqrs.records.recording import Recording
 
-AnyRecord = Recording | str | Path
 AnyTarget = Target | str | Path
-
-
-def as_recording(record: AnyRecord, seconds: float | None = None) -> Recording:
-    if isinstance(record, str | os.PathLike):
-        return open_record(record, seconds=seconds)
-    if not isinstance(record, Recording):
-        raise InputError(
-            f"a record is a name, a path or a Recording, not {type(record).__name__}; "
-            "for an array of millivolts, use detect"
-        )
-    check_seconds(seconds)
-    return record.first(seconds)
 
 
 def as_target(target: AnyTarget) -> Target:

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target
+from microqrs.api.arguments import AnyTarget, as_target
+from microqrs.common.progress import Progress
 from microqrs.common.settings import Detectors, settings_of_each
-from microqrs.common.showing import Progress
 from microqrs.device.costs.detectors import Measurement, measure
 from microqrs.device.costs.load import Load, measure_load
 from microqrs.device.link.connection import Identity
-from microqrs.evaluate.run import prepare
+from microqrs.evaluate.run import AnyRecord, as_recording, prepare
 from uqrs.detectors import DEFAULT, NAMES
 
 Result = TypeVar("Result")

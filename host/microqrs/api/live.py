@@ -10,10 +10,11 @@ import numpy as np
 
 from microqrs.analysis.pending import PendingBeats
 from microqrs.analysis.table import Beats
-from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target
+from microqrs.api.arguments import AnyTarget, as_target
 from microqrs.common.errors import InputError, LinkError
 from microqrs.common.settings import AnySettings, as_settings
 from microqrs.device.link.live import Health, Item, Live, Notice, Samples, Stream, only_events
+from microqrs.evaluate.run import AnyRecord, as_recording
 from microqrs.events import Event
 from microqrs.records.conditioning import Counts
 from microqrs.records.limits import check_seconds

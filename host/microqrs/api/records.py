@@ -6,30 +6,17 @@ from pathlib import Path
 from typing import Literal
 
 from microqrs.analysis import files
-from microqrs.api.arguments import AnyRecord, AnyTarget, as_recording, as_target, check_run
+from microqrs.api.arguments import AnyTarget, as_target, check_run
 from microqrs.common.errors import InputError
+from microqrs.common.progress import Progress
 from microqrs.common.settings import AnySettings, as_settings
-from microqrs.common.showing import Progress
 from microqrs.common.values import as_list
-from microqrs.evaluate.databases import Scores, Trial, score_records
-from microqrs.evaluate.injected import replay_via_serial
 from microqrs.evaluate.matching import TOLERANCE_MS
-from microqrs.evaluate.run import Run
+from microqrs.evaluate.run import AnyRecord, Run, as_recording
+from microqrs.evaluate.scores import Scores, Trial, score_records
+from microqrs.evaluate.via_serial import replay_via_serial
 from microqrs.records import list_databases
 from microqrs.views.report.outputs import Outputs
-
-
-def run_reference(
-    record: AnyRecord,
-    settings: AnySettings = None,
-    *,
-    seconds: float | None = None,
-    rate_hz: int | None = None,
-    progress: Progress | None = None,
-) -> Run:
-    """The desktop reference's beats in a record, as `microqrs detect` finds them."""
-    trial = Trial(as_settings(settings), rate_hz=rate_hz)
-    return trial.run(as_recording(record, seconds), progress)
 
 
 def replay(
@@ -55,7 +42,7 @@ def replay(
     recording = as_recording(record, seconds)
     if via == "serial":
         return replay_via_serial(recording, target, settings, rate_hz, progress)
-    from microqrs.evaluate.dac import replay_via_dac  # SciPy is slow to load
+    from microqrs.evaluate.via_dac import replay_via_dac  # SciPy is slow to load
 
     second = replace(target, name=str(player)) if player else None
     return replay_via_dac(recording, target, settings, rate_hz, progress, second)

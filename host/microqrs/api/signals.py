@@ -53,7 +53,7 @@ def detect(
     if not len(array):
         return tabulate([], choose_rate(fs_hz, rate_hz, extra_rates_hz(detector)))
     recording = Recording("the signal", "", fs_hz, len(array), lambda: _chunks(array))
-    return run_reference(to_millivolts(recording, "mV"), settings, rate_hz).beats
+    return run_reference(to_millivolts(recording, "mV"), settings, rate_hz=rate_hz).beats
 
 
 class BeatStream:

@@ -47,9 +47,8 @@ def detect(
     if len(records) > 1 and not out_dir and (out or not as_json):
         raise click.UsageError("several records need --out-dir, which gives each its own file")
 
+    from microqrs import open_record, run_reference
     from microqrs.analysis import files
-    from microqrs.evaluate.run import run_reference
-    from microqrs.records import open_record
 
     # Everything is opened and checked before anything is written.
     recordings = [
@@ -61,7 +60,7 @@ def detect(
     results = []
     for record, recording, path in zip(records, recordings, paths, strict=True):
         with output.progress_bar(record) as progress:
-            run = run_reference(recording, settings, rate_hz, progress)
+            run = run_reference(recording, settings, rate_hz=rate_hz, progress=progress)
         if path:
             files.write_beats(run.beats, path, recording)
         measured = measurements.of_one_run(record, run)

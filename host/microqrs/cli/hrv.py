@@ -50,14 +50,14 @@ def hrv(
     Ectopic beats, gaps and noisy stretches are left out. RECORD is a file, DATABASE/NAME such as
     mitdb/100, or demo.
     """
+    from microqrs import open_record, run_reference
     from microqrs.analysis.hrv import variability
-    from microqrs.evaluate.run import run_reference
-    from microqrs.records import open_record
 
     recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)
     settings = dataclasses.replace(settings, boundaries=True)
     with output.progress_bar(record) as progress:
-        result = variability(run_reference(recording, settings, rate_hz, progress).beats)
+        run = run_reference(recording, settings, rate_hz=rate_hz, progress=progress)
+    result = variability(run.beats)
     figures = result.figures()
     if as_json:
         intervals = {"tachogram": _rows(result)} if tachogram else {}

@@ -67,7 +67,7 @@ def measurement_options(boundaries: bool, compress: bool = True) -> Callable[[Co
 
 def of_one_run(record: str, run: "Run") -> dict[str, Any]:
     """What a run's beats do not show, as JSON gives it."""
-    from microqrs.evaluate import compression, fibrillation
+    from microqrs.evaluate.measurements import compression, fibrillation
 
     found: dict[str, Any] = {}
     if run.settings.fibrillation:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from microqrs.common.showing import Progress
+from microqrs.common.progress import Progress
 
 if TYPE_CHECKING:
     from microqrs.evaluate.matching import Score

@@ -9,8 +9,8 @@ import click
 from microqrs.cli import measurements, options, output, trials
 
 if TYPE_CHECKING:
-    from microqrs.evaluate.databases import RecordScore, Trial
     from microqrs.evaluate.run import Run
+    from microqrs.evaluate.scores import RecordScore, Trial
     from microqrs.views.report.outputs import Outputs
 
 

@@ -8,7 +8,7 @@ import click
 from microqrs.cli import options, output, trials
 
 if TYPE_CHECKING:
-    from microqrs.evaluate.databases import Trial
+    from microqrs.evaluate.scores import Trial
 
 
 @click.command()

@@ -7,7 +7,7 @@ import click
 from microqrs.cli import measurements, options, output, trials
 
 if TYPE_CHECKING:
-    from microqrs.evaluate.databases import Scores, Trial
+    from microqrs.evaluate.scores import Scores, Trial
     from microqrs.views.report.outputs import Outputs
 
 
@@ -26,7 +26,7 @@ def score(
     each record is replayed there and compared with the reference too. --boundaries (for qtdb),
     --fibrillation (for vfdb) and --compress score those measurements as well.
     """
-    from microqrs.evaluate.databases import Scores, score_records
+    from microqrs.evaluate.scores import Scores, score_records
     from microqrs.records import list_databases
 
     title, records = " ".join(databases), list_databases(databases)

@@ -45,7 +45,7 @@ def trial_options(
         @_scoring_options
         @functools.wraps(command)
         def with_trial(tolerance_ms: float, **rest: Any) -> Any:
-            from microqrs.evaluate.databases import Trial
+            from microqrs.evaluate.scores import Trial
 
             keys = ("settings", "target", "channel", "fs_hz", "rate_hz", "seconds", "skip_s")
             trial = Trial(tolerance_s=tolerance_ms / 1000, **{key: rest.pop(key) for key in keys})

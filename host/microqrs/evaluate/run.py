@@ -1,21 +1,27 @@
 """What a detector made of a recording, and running the reference alone."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import uqrs.detectors
 from microqrs.analysis.table import Beats, tabulate
 from microqrs.common.errors import InputError
-from microqrs.common.settings import Settings
-from microqrs.common.showing import Progress
+from microqrs.common.progress import Progress
+from microqrs.common.settings import AnySettings, Settings, as_settings
 from microqrs.device.link.connection import Identity
 from microqrs.device.targets import Target
 from microqrs.evaluate.comparison import Mismatch
 from microqrs.evaluate.matching import TOLERANCE_MS, Matching, Score, match_beats
 from microqrs.events import Event
+from microqrs.records import open_record
 from microqrs.records.conditioning import Conditioned, Counts, condition
+from microqrs.records.limits import check_seconds
 from microqrs.records.recording import Recording
 from microqrs.reference.pipeline import reference_events
+
+AnyRecord = Recording | str | Path
 
 
 @dataclass(frozen=True)
@@ -60,18 +66,32 @@ class Run:
         return {}
 
 
+def as_recording(record: AnyRecord, seconds: float | None = None) -> Recording:
+    if isinstance(record, str | os.PathLike):
+        return open_record(record, seconds=seconds)
+    if not isinstance(record, Recording):
+        raise InputError(
+            f"a record is a name, a path or a Recording, not {type(record).__name__}; "
+            "for an array of millivolts, use detect"
+        )
+    check_seconds(seconds)
+    return record.first(seconds)
+
+
 def prepare(recording: Recording, settings: Settings, rate_hz: int | None = None) -> Conditioned:
     return condition(recording, rate_hz, uqrs.detectors.extra_rates_hz(settings.detector))
 
 
 def run_reference(
-    recording: Recording,
-    settings: Settings | None = None,
+    record: AnyRecord,
+    settings: AnySettings = None,
+    *,
+    seconds: float | None = None,
     rate_hz: int | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """The desktop reference's beats."""
-    settings = settings or Settings()
+    """The desktop reference's beats in a record, as `microqrs detect` finds them."""
+    settings, recording = as_settings(settings), as_recording(record, seconds)
     signal = prepare(recording, settings, rate_hz)
     chunks = watched(signal, progress, signal.sample_count)
     events = reference_events(chunks, settings, signal.rate_hz, signal.counts_per_mv)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.common.errors import InputError
+from microqrs.common.progress import Progress
 from microqrs.common.settings import Detectors, Settings, settings_of_each
-from microqrs.common.showing import Progress
 from microqrs.evaluate.matching import Score, match_beats
 from microqrs.records import list_databases, open_record
 from microqrs.records.conditioning import FULL_SCALE, Counts, condition

@@ -26,11 +26,11 @@ def work(record):
 
 if __name__ == "__main__":
     from microqrs.cli import main
-    from microqrs.evaluate import databases
+    from microqrs.evaluate import scores
     from microqrs.evaluate import parallel
 
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    databases.in_parallel = lambda _, records, jobs: parallel.in_parallel(work, 9 * records, jobs)
+    scores.in_parallel = lambda _, records, jobs: parallel.in_parallel(work, 9 * records, jobs)
     sys.exit(main(["score", "demo", "--jobs", "2"]))
 elif sys.argv[1] == "starting":
     hang()

@@ -8,8 +8,8 @@ import pytest
 from microqrs.analysis.redrawing import redraw
 from microqrs.analysis.table import tabulate
 from microqrs.common.settings import Settings
-from microqrs.evaluate import boundaries, compression
-from microqrs.evaluate.fibrillation import CHOOSING_HALF
+from microqrs.evaluate.measurements import boundaries, compression
+from microqrs.evaluate.measurements.fibrillation import CHOOSING_HALF
 from microqrs.evaluate.run import run_reference
 from microqrs.events import Beat, Fibrillation, Primitive
 from microqrs.records.synthetic import NORMAL, VENTRICULAR, demo, draw_beats

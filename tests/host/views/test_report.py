@@ -11,17 +11,17 @@ import wfdb
 from microqrs.analysis.hrv import variability
 from microqrs.common.settings import Settings
 from microqrs.device.link.connection import Identity
+from microqrs.evaluate.checks import check_floor
 from microqrs.evaluate.comparison import Mismatch
-from microqrs.evaluate.databases import RecordScore, Trial
 from microqrs.evaluate.matching import Score
 from microqrs.evaluate.run import run_reference
+from microqrs.evaluate.scores import RecordScore, Trial
 from microqrs.events import Beat
 from microqrs.records.conditioning import condition
 from microqrs.records.recording import Annotations
 from microqrs.records.synthetic import demo
 from microqrs.views.pages.times import clock
 from microqrs.views.report import figures
-from microqrs.views.report.checks import check_floor
 from microqrs.views.report.digest import Budget, DigestingTrial
 from microqrs.views.report.excerpts import cut
 from microqrs.views.report.outputs import Outputs

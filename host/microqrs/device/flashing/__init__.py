@@ -8,8 +8,8 @@ from pathlib import Path
 
 import uqrs
 from microqrs.common.errors import InputError, LinkError
+from microqrs.common.progress import Progress
 from microqrs.common.settings import plain_parameters
-from microqrs.common.showing import Progress
 from microqrs.device import builds
 from microqrs.device.flashing import drive as circuitpy
 from microqrs.device.flashing import ports, runtime

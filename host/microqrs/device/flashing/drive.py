@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from microqrs.common.errors import InputError, LinkError
-from microqrs.common.showing import Progress
+from microqrs.common.progress import Progress
 from microqrs.device import builds
 from microqrs.device.builds.polling import SETTINGS_FILE, with_stack_room
 from microqrs.device.flashing import ports

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from microqrs.common.errors import InputError
-from microqrs.common.showing import Progress
+from microqrs.common.progress import Progress
 from microqrs.device.flashing.plan import Contents, Held, Plan
 from microqrs.device.flashing.tools import ToolError, run_tool
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from microqrs.common.errors import LinkError
-from microqrs.common.showing import printable
+from microqrs.common.text import printable
 
 # mpremote can wait for ever on a port that says nothing.
 SILENCE_S = 60.0

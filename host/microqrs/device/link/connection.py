@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from microqrs.common.errors import InputError, LinkError
-from microqrs.common.showing import printable
+from microqrs.common.text import printable
 from microqrs.device.link.frames import Frame, FrameParser, encode
 from microqrs.device.link.transport import Transport, last_error
 from uqrs import protocol

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from microqrs.common.errors import LinkError
 from microqrs.common.settings import Settings
-from microqrs.common.showing import printable
+from microqrs.common.text import printable
 from microqrs.common.values import plain_number
 from microqrs.device.link.connection import Connection
 from microqrs.device.link.frames import Frame

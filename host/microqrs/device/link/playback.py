@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.common.errors import LinkError
+from microqrs.common.progress import Progress
 from microqrs.common.settings import Settings
-from microqrs.common.showing import Progress
 from microqrs.device.link.connection import Connection
 from microqrs.device.link.frames import Frame, encode
 from microqrs.device.link.live import Health, Item, Live, Notice, Samples, Stream, only_events

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microqrs.common.showing import printable
+from microqrs.common.text import printable
 from microqrs.views.monitor.advice import HUM_LIMIT_UV, advise
 from microqrs.views.monitor.assessment import Assessment, assess
 from microqrs.views.monitor.history import Loss, Snapshot

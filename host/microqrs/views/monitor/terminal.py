@@ -12,7 +12,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from microqrs.common.showing import printable
+from microqrs.common.text import printable
 from microqrs.views.monitor.advice import advise
 from microqrs.views.monitor.assessment import Assessment, assess
 from microqrs.views.monitor.display import readings, recording_line, source_line

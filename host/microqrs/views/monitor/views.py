@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from microqrs.common.showing import printable
+from microqrs.common.text import printable
 from microqrs.views.monitor import terminal
 from microqrs.views.monitor.display import page_state
 from microqrs.views.monitor.server import serving

@@ -7,8 +7,8 @@ import numpy as np
 
 from microqrs.analysis.hrv import variability
 from microqrs.device.link.connection import Identity
-from microqrs.evaluate.databases import RecordScore, Trial
 from microqrs.evaluate.run import Run
+from microqrs.evaluate.scores import RecordScore, Trial
 from microqrs.records.conditioning import Counts
 from microqrs.views.pages.series import Json, strip
 from microqrs.views.report import figures

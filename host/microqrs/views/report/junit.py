@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from microqrs.common.showing import printable
-from microqrs.views.report.checks import Check
+from microqrs.common.text import printable
+from microqrs.evaluate.checks import Check
 
 
 def results_xml(suite_name: str, checks: Sequence[Check], properties: Mapping[str, object]) -> str:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from microqrs.common.errors import InputError
 from microqrs.common.saving import check_place, written_aside
-from microqrs.evaluate.databases import RecordScore, Trial
+from microqrs.evaluate.checks import check_floor, check_record
+from microqrs.evaluate.scores import RecordScore, Trial
 from microqrs.views.report import junit
-from microqrs.views.report.checks import check_floor, check_record
 
 _log = logging.getLogger(__name__)
 

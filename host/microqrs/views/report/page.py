@@ -9,12 +9,12 @@ import numpy as np
 from markupsafe import Markup
 
 import uqrs
-from microqrs.common.showing import printable
-from microqrs.evaluate.databases import Scores, Trial
+from microqrs.common.text import printable
+from microqrs.evaluate.checks import Check
+from microqrs.evaluate.scores import Scores, Trial
 from microqrs.views import pages
 from microqrs.views.pages.times import clock
 from microqrs.views.report import figures
-from microqrs.views.report.checks import Check
 from microqrs.views.report.digest import MOST_RECORDS_DRAWN, Digest
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from microqrs.analysis.table import Beats, tabulate
 from microqrs.common.errors import InputError, LinkError
+from microqrs.common.progress import Progress
 from microqrs.common.settings import Settings
-from microqrs.common.showing import Progress
 from microqrs.device.link.connection import Connection, Identity
 from microqrs.device.link.live import Live
 from microqrs.device.link.playback import Capture, play_and_capture

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from microqrs.common.progress import Progress
 from microqrs.common.settings import Settings
-from microqrs.common.showing import Progress
 from microqrs.device.targets import VIRTUAL, Target
 from microqrs.evaluate.comparison import first_mismatch
-from microqrs.evaluate.injected import replay_via_serial
 from microqrs.evaluate.matching import TOLERANCE_S, Score, check_scoring
 from microqrs.evaluate.measurements import Measurements, measure, summarise
 from microqrs.evaluate.parallel import in_parallel
 from microqrs.evaluate.run import Run, run_reference
+from microqrs.evaluate.via_serial import replay_via_serial
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
 
@@ -54,7 +54,7 @@ class Trial:
 
     def run(self, recording: Recording, progress: Progress | None = None) -> Run:
         if self.target is None:
-            return run_reference(recording, self.settings, self.rate_hz, progress)
+            return run_reference(recording, self.settings, rate_hz=self.rate_hz, progress=progress)
         return replay_via_serial(recording, self.target, self.settings, self.rate_hz, progress)
 
     def score(self, record: str) -> RecordScore:

@@ -1,8 +1,8 @@
 """Replaying a record by injecting its samples over a board's link."""
 
 from microqrs.analysis.table import tabulate
+from microqrs.common.progress import Progress
 from microqrs.common.settings import Settings
-from microqrs.common.showing import Progress
 from microqrs.device.link.injection import Injection
 from microqrs.device.targets import Target
 from microqrs.evaluate.comparison import compare

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from microqrs.common.errors import InputError
-from microqrs.evaluate.databases import RecordScore, Scores
+from microqrs.evaluate.scores import RecordScore, Scores
 
 
 class Check(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from microqrs.evaluate import boundaries, compression, fibrillation
+from microqrs.evaluate.measurements import boundaries, compression, fibrillation
 from microqrs.evaluate.run import Run
 
 
