@@ -26,6 +26,7 @@ DOUBTFUL_FOR_NOISY = const(2)
 
 _RING_SAMPLES = const(16)
 
+# layout from 0
 _LAG = const(0)
 _LEFT = const(1)  # samples to the end of the cell
 _HEAD = const(2)
@@ -34,6 +35,7 @@ _STEEPEST = const(4)
 _PRIMED = const(5)
 _MASK = const(6)
 _SLOTS = const(7)
+# end
 
 
 @micropython.viper

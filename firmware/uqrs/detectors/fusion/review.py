@@ -102,10 +102,11 @@ def enqueue(memory: object, verdict: int, peak: int, mismatch: int) -> int:
 @micropython.viper
 def triage(state: ptr32) -> int:
     """What to do now with the oldest candidate."""
-    age = state[_QUEUE + _ROW_AGE]
+    oldest = _QUEUE  # a constant index this large is miscompiled for Xtensa
+    age = state[oldest + _ROW_AGE]
     if age >= _LONG_AGO or state[_REPORTED_AGE] - age < _REFRACTORY:
         return _DROP
-    if state[_QUEUE + _ROW_VERDICT] >= state[_QUEUE + _ROW_BAR]:
+    if state[oldest + _ROW_VERDICT] >= state[oldest + _ROW_BAR]:
         return _ACCEPT
     # Once the signal has gone flat, as it does at its end, there is nothing to wait for.
     if state[_FLAT] or state[_QUEUED] >= _QUEUE_SLOTS - _ROW:
@@ -126,9 +127,10 @@ def triage(state: ptr32) -> int:
 def _strongest(state: ptr32, nearest: int, furthest: int, besides: int) -> int:
     """The row of the best candidate within a span of ticks after the oldest, or 0."""
     best = 0
+    oldest = _QUEUE  # a constant index this large is miscompiled for Xtensa
     row = _QUEUE + _ROW
     while row < _QUEUE + state[_QUEUED]:
-        until = state[_QUEUE + _ROW_AGE] - state[row + _ROW_AGE]
+        until = state[oldest + _ROW_AGE] - state[row + _ROW_AGE]
         if until >= nearest and until < furthest and row != besides:
             if best == 0 or state[row + _ROW_VERDICT] > state[best + _ROW_VERDICT]:
                 best = row
@@ -164,14 +166,15 @@ def _describe_follower(memory: object, row: int, since: int, out: int) -> int:
 def describe_doubt(memory: object) -> int:
     """The features that set the oldest candidate between the last beat and those that follow."""
     state = ptr32(memory)
-    since = state[_REPORTED_AGE] - state[_QUEUE + _ROW_AGE]
+    oldest = _QUEUE  # a constant index this large is miscompiled for Xtensa
+    since = state[_REPORTED_AGE] - state[oldest + _ROW_AGE]
     if since > _LONG_AGO:
         since = _LONG_AGO
     interval = int(log2(since))
     steady = state[_STEADY] >> 4
-    state[_FEATURES] = state[_QUEUE + _ROW_VERDICT] - 128
-    state[_FEATURES + 1] = state[_QUEUE + _ROW_SIZE] - (state[_MEAN_SIZE] >> 4)
-    state[_FEATURES + 2] = (state[_QUEUE + _ROW_MISMATCH] >> 2) - 32
+    state[_FEATURES] = state[oldest + _ROW_VERDICT] - 128
+    state[_FEATURES + 1] = state[oldest + _ROW_SIZE] - (state[_MEAN_SIZE] >> 4)
+    state[_FEATURES + 2] = (state[oldest + _ROW_MISMATCH] >> 2) - 32
     state[_FEATURES + 3] = interval - _HALF_SECOND
     state[_FEATURES + 4] = 2 * (interval - steady)
     state[_FEATURES + 5] = int(familiarity(memory, interval))
@@ -180,7 +183,7 @@ def describe_doubt(memory: object) -> int:
     state[_FEATURES + 8] = (state[_STEADY] - state[_RECENT]) >> 3
     state[_FEATURES + 9] = (state[_IRREGULARITY] >> 2) - 32
     state[_FEATURES + 10] = (state[_CLARITY] - _CLEAR) >> 3
-    state[_FEATURES + 11] = int(log2(state[_QUEUE + _ROW_AGE] + 8)) - steady
+    state[_FEATURES + 11] = int(log2(state[oldest + _ROW_AGE] + 8)) - steady
     rival = _strongest(memory, 0, _RIVAL_TICKS, 0)
     successor = _strongest(memory, _RIVAL_TICKS, _LONG_AGO, 0)
     runner_up = _strongest(memory, _RIVAL_TICKS, _LONG_AGO, successor)

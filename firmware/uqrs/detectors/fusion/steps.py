@@ -176,7 +176,8 @@ def _settle_oldest(memory: object) -> bool:
             state[_UNIT] = _FIRST_LAYER
             state[_STAGE] = _REVIEWING
             return False
-        verdict = state[_QUEUE + _ROW_VERDICT] - 128 if action == _ACCEPT else 0
+        oldest = _QUEUE  # a constant index this large is miscompiled for Xtensa
+        verdict = state[oldest + _ROW_VERDICT] - 128 if action == _ACCEPT else 0
     if verdict > 0:
         report(memory, verdict)
     dequeue(memory)
