@@ -22,7 +22,7 @@ from microqrs.records.recording import Millivolts, Recording
 from microqrs.reference.detectors import detect_counts
 from tools.doc_tables import read_table, replace_table
 
-_PAGE = Path(__file__).parents[1] / "docs" / "fusion.md"
+_PAGE = Path(__file__).parents[1] / "docs" / "detectors.md"
 _HEADER = ("Database", "Detector", "F1", "Missed", "False", "F1 within 50 ms", "ns a sample")
 _TIGHT_TOLERANCE_S = 0.05
 _WARM_UP_S = 30

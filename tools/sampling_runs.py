@@ -1,4 +1,4 @@
-"""The table of docs/sampling.md: a record played through the DAC of an emulated Pico.
+"""The table of docs/testing.md: a record played through the DAC of an emulated Pico.
 
 python -m tools.sampling_runs mitdb/100 --seconds 300 adc:250 ads1115:360 adc:250:uart
 """

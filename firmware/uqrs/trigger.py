@@ -1,4 +1,4 @@
-"""The fast trigger: a pulse on the QRS's first flank, for gating. docs/trigger.md has the rules.
+"""The fast trigger: a pulse on the QRS's first flank, for gating. docs/firmware.md has the rules.
 
 It multiplies three sign-consistent backward differences, as the detector `mobd` does. `step` runs
 inside a hard interrupt, so it allocates nothing, and is one function: a call costs more than it.

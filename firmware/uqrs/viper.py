@@ -1,7 +1,7 @@
 """The names that viper code uses, defined so that the same source also runs on CPython.
 
 MicroPython's compiler knows the decorator, `const` and the pointer casts by name and never looks
-at these. docs/kernels.md has the rules of the subset.
+at these. docs/developing.md has the rules of the subset.
 """
 
 TYPE_CHECKING = False

@@ -9,7 +9,7 @@ import pytest
 import microqrs
 import uqrs
 
-# A part imports only from the lines above its own. docs/architecture.md gives the same order.
+# A part imports only from the lines above its own. docs/developing.md gives the same order.
 STAGES = {
     "uqrs": """
         viper arrays

@@ -1,4 +1,4 @@
-"""Signal status, judged twice a second from the slopes and the beats. See docs/architecture.md."""
+"""Signal status, judged twice a second from the slopes and the beats. See docs/measurements.md."""
 
 from array import array
 

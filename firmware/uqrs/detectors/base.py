@@ -1,4 +1,4 @@
-"""What every detector shares: the calls around its kernel. docs/kernels.md has the contract."""
+"""What every detector shares: the calls around its kernel. docs/developing.md has the contract."""
 
 from array import array
 

@@ -1,4 +1,4 @@
-"""The fast trigger over whole arrays. docs/trigger.md has the rules."""
+"""The fast trigger over whole arrays. docs/firmware.md has the rules."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The papers' experiments. docs/studies.md has their methods and findings.
+"""The papers' experiments. docs/papers.md has their methods and findings.
 
 Public: Material, Result, and `run` in each of the five modules named in `__all__`.
 """

@@ -96,7 +96,7 @@ def test_ventricular_tachycardia(rate_hz, per_minute):
     assert errors_s(ecg_mv(times_s, rate_hz, shapes), rate_hz, times_s) == []
 
 
-# A small ectopic beat on the T wave, (0.32, 0.4), is taken for part of it: docs/fusion.md, Limits.
+# A small ectopic beat on the T wave, (0.32, 0.4), is taken for part of it: see docs/detectors.md.
 @pytest.mark.parametrize(
     ("coupling_s", "size"), [*product([0.32, 0.45, 0.6], [1, 2.5]), (0.45, 0.4), (0.6, 0.4)]
 )

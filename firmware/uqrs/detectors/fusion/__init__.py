@@ -1,4 +1,4 @@
-"""The default detector: cheap candidates, judged by small networks. See docs/fusion.md.
+"""The default detector: cheap candidates, judged by small networks. See docs/detectors.md.
 
 Its modules share one state array, and each names the slots that it uses:
 

@@ -1,4 +1,4 @@
-"""The reference for `fusion`. docs/fusion.md tells how it works."""
+"""The reference for `fusion`. docs/detectors.md tells how it works."""
 
 from typing import NamedTuple
 
