@@ -3,17 +3,16 @@
 import hashlib
 import importlib.util
 import shutil
-import subprocess
 import tempfile
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
-
-import mpy_cross
 
 import uqrs
 from microqrs.common.errors import InputError
 from microqrs.common.saving import cache_dir
-from microqrs.device.builds.plain import plain_python
+from microqrs.device.builds import plain
+from microqrs.device.builds.cross import cross_compile
 from microqrs.device.builds.polling import with_polling
 
 SOURCE = "source"  # as written, for the board's own compiler
@@ -23,6 +22,10 @@ MPY_FORMAT = (6, 3)  # what the pinned mpy-cross writes, and MicroPython reads f
 SOURCE_DIR = Path(uqrs.__file__).parent
 
 _THUMB_ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
+# An ESP32 never frees machine code, so it also gets these packages as bytecode, under uqrs/plain.
+# x64 is the unix port's, on which that fallback is tested.
+_TWINNED_ARCHITECTURES = ("xtensawin", "rv32imc", "x64")
+_TWINNED_PACKAGES = ("uqrs/detectors/", "uqrs/analysis/")
 
 
 def source_dir(firmware: Path | None) -> Path:
@@ -38,6 +41,7 @@ def source_dir(firmware: Path | None) -> Path:
 def build(form: str, firmware: Path | None = None) -> Path:
     """A folder that holds `uqrs`: as SOURCE, as PLAIN source, or as .mpy files for an architecture.
 
+    Line numbers take about 3 kB of heap, so only a user's own `firmware` keeps them in .mpy files.
     Builds are cached by their content.
     """
     source = source_dir(firmware)
@@ -47,7 +51,7 @@ def build(form: str, firmware: Path | None = None) -> Path:
         for path in sorted(source.rglob("*.py"))
         if form in (SOURCE, *_THUMB_ARCHITECTURES) or not path.stem.endswith("_thumb")
     }
-    digest = hashlib.sha256(metadata.version("mpy-cross").encode())
+    digest = hashlib.sha256(repr((metadata.version("mpy-cross"), firmware is None)).encode())
     for builder in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(builder.read_bytes())
     for name, text in modules.items():
@@ -59,16 +63,9 @@ def build(form: str, firmware: Path | None = None) -> Path:
     built.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(dir=built.parent))
     try:
-        for name, text in modules.items():
-            output = scratch / name
-            output.parent.mkdir(parents=True, exist_ok=True)
-            if form in (PLAIN, POLLED):
-                plain = plain_python(text, name)
-                text = (with_polling(plain, name) if form == POLLED else plain).encode()
-            output.write_bytes(text)
-            if form not in (SOURCE, PLAIN, POLLED):
-                _compile(output, name, form)
-                output.unlink()
+        for name, content in _files(form, modules, line_numbers=firmware is not None):
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / name).write_bytes(content)
         scratch.rename(built)
     except OSError:
         if not built.is_dir():  # or else another process got there first
@@ -101,12 +98,19 @@ def library_files(library: str) -> dict[str, bytes]:
     return {f"lib/{path.relative_to(root.parent).as_posix()}": path.read_bytes() for path in paths}
 
 
-def _compile(module: Path, name: str, architecture: str) -> None:
-    # Always this compiler, never one of the older ones that its package carries: from 1.23 to 1.28
-    # they miscompile viper, and it is the compiler's version that counts, not the board's.
-    command = [mpy_cross.mpy_cross, f"-march={architecture}", "-s", name, module]
-    result = subprocess.run(command, capture_output=True, text=True)
-    if result.returncode:
-        reason = " ".join(line.strip() for line in result.stderr.splitlines()[-2:])
-        reason = reason.replace(str(module), name)
-        raise InputError(f"{name} does not compile for {architecture}: {reason}")
+def _files(form: str, modules: dict[str, bytes], line_numbers: bool) -> Iterator[tuple[str, bytes]]:
+    for name, text in modules.items():
+        if form == SOURCE:
+            yield name, text
+        elif form == PLAIN:
+            yield name, plain.plain_python(text, name).encode()
+        elif form == POLLED:
+            yield name, with_polling(plain.plain_python(text, name), name).encode()
+        else:
+            tree = plain.without_stand_ins(plain.lean(plain.parse(text, name)))
+            compiled = name.removesuffix(".py") + ".mpy"
+            yield compiled, cross_compile(plain.unparse(tree), name, form, line_numbers)
+            if form in _TWINNED_ARCHITECTURES and name.startswith(_TWINNED_PACKAGES):
+                bytecode = plain.unparse(plain.without_viper(tree))
+                twin = cross_compile(bytecode, name, None, line_numbers)
+                yield compiled.replace("uqrs/", "uqrs/plain/", 1), twin

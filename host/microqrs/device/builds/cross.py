@@ -1,0 +1,27 @@
+"""Running mpy-cross."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+from microqrs.common.errors import InputError
+
+
+def cross_compile(source: str, name: str, architecture: str | None, line_numbers: bool) -> bytes:
+    """A module's .mpy file. Without an architecture, it is bytecode that any board loads."""
+    with tempfile.TemporaryDirectory() as folder:
+        module = Path(folder, "module.py")
+        module.write_text(source, encoding="utf-8")
+        # Always this compiler, never one of the older ones that its package carries: from 1.23 to
+        # 1.28 they miscompile viper, and it is the compiler's version that counts, not the board's.
+        command = [mpy_cross.mpy_cross, "-O0" if line_numbers else "-O3", "-s", name, module]
+        if architecture:
+            command.append(f"-march={architecture}")
+        result = subprocess.run(command, capture_output=True, text=True)
+        if result.returncode:
+            reason = " ".join(line.strip() for line in result.stderr.splitlines()[-2:])
+            reason = reason.replace(str(module), name)
+            raise InputError(f"{name} does not compile for {architecture or 'bytecode'}: {reason}")
+        return module.with_suffix(".mpy").read_bytes()
