@@ -6,10 +6,8 @@ python -m tools.detector_table [--jobs N]
 import argparse
 from pathlib import Path
 
+import microqrs
 import uqrs
-from microqrs.common.settings import Settings
-from microqrs.evaluate.scores import Trial, score_records
-from microqrs.records import list_database
 from tools.doc_tables import replace_table
 from uqrs.detectors import HIGHEST_RATE_HZ, NAMES
 
@@ -29,8 +27,8 @@ PUBLISHED_F1 = {
 }
 
 
-def measure(name: str, records: list[str], jobs: int | None) -> list[object]:
-    scores = score_records(records, Trial(Settings(name)), jobs)
+def measure(name: str, jobs: int) -> list[object]:
+    scores = microqrs.score("mitdb", name, jobs=jobs)
     total = scores.gross
     if total is None:
         raise SystemExit("the records have no annotations")
@@ -47,10 +45,9 @@ def measure(name: str, records: list[str], jobs: int | None) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, help="processes to use; by default, one a core")
+    parser.add_argument("--jobs", type=int, default=1, help="processes to use")
     jobs = parser.parse_args().jobs
-    records = list_database("mitdb")
-    replace_table(PAGE, "detectors", HEADER, [measure(name, records, jobs) for name in NAMES])
+    replace_table(PAGE, "detectors", HEADER, [measure(name, jobs) for name in NAMES])
 
 
 if __name__ == "__main__":

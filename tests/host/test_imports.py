@@ -89,6 +89,8 @@ def test_a_stage_knows_nothing_of_later_ones(graph):
     [
         ("uqrs.links", "uqrs.detectors"),
         ("microqrs.reference", "microqrs.records"),
+        ("microqrs.cli", "microqrs.evaluate"),
+        ("microqrs.cli", "microqrs.views"),
         ("microqrs.device.link", "microqrs.records"),
     ],
 )

@@ -1,22 +1,21 @@
-"""What `detect`, `replay`, `score` and `report` do."""
+"""The public forms of `replay`, `score`, `report` and `--out`."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
 from microqrs.analysis import files
+from microqrs.analysis.files import check_output as check_output
 from microqrs.api.arguments import AnyTarget, as_target, check_run
+from microqrs.api.outputs import Outputs
+from microqrs.api.scoring import evaluate_databases, evaluate_run
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
 from microqrs.common.settings import AnySettings, as_settings
 from microqrs.common.values import as_list
 from microqrs.evaluate.matching import TOLERANCE_MS
+from microqrs.evaluate.options import RunOptions, Via
 from microqrs.evaluate.run import AnyRecord, Run, as_recording
-from microqrs.evaluate.scores import Scores, Trial, score_records
-from microqrs.evaluate.via_serial import replay_via_serial
-from microqrs.records import list_databases
-from microqrs.views.report.outputs import Outputs
+from microqrs.evaluate.scores import Scores
 
 
 def replay(
@@ -24,7 +23,7 @@ def replay(
     settings: AnySettings = None,
     *,
     target: AnyTarget = "unix",
-    via: Literal["serial", "dac"] = "serial",
+    via: Via = "serial",
     player: str | Path | None = None,
     seconds: float | None = None,
     rate_hz: int | None = None,
@@ -34,18 +33,14 @@ def replay(
 
     `via="dac"` plays the record as a voltage. `player` is the port of a second board with the DAC.
     """
-    if via not in ("serial", "dac"):
-        raise InputError(f"via is 'serial' or 'dac', not {via!r}")
-    if player and via != "dac":
-        raise InputError("--player needs --via dac")
-    settings, target = as_settings(settings), as_target(target)
-    recording = as_recording(record, seconds)
-    if via == "serial":
-        return replay_via_serial(recording, target, settings, rate_hz, progress)
-    from microqrs.evaluate.via_dac import replay_via_dac  # SciPy is slow to load
-
-    second = replace(target, name=str(player)) if player else None
-    return replay_via_dac(recording, target, settings, rate_hz, progress, second)
+    options = RunOptions(
+        as_settings(settings),
+        rate_hz=rate_hz,
+        target=as_target(target),
+        via=via,
+        player=str(player) if player else None,
+    )
+    return options.run(as_recording(record, seconds), progress)
 
 
 def score(
@@ -73,15 +68,20 @@ def score(
         raise InputError("name at least one database or record to score")
     if jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}")
-    board = None if target is None else as_target(target)
-    trial = Trial(
-        as_settings(settings), board, channel, fs_hz, rate_hz, seconds, tolerance_ms / 1000, skip_s
+    options = RunOptions(
+        as_settings(settings),
+        channel=channel,
+        fs_hz=fs_hz,
+        seconds=seconds,
+        rate_hz=rate_hz,
+        target=None if target is None else as_target(target),
+        tolerance_s=tolerance_ms / 1000,
+        skip_s=skip_s,
     )
     outputs = Outputs("score", Path(report) if report else None)
-    records = list_databases(names)
-    scores = score_records(records, outputs.equip(trial, len(records)), jobs, progress)
-    outputs.conclude(" ".join(map(str, names)), trial, scores.records)
-    return scores
+    evaluation = evaluate_databases(names, options, outputs, jobs, progress)
+    outputs.write(evaluation)
+    return evaluation.scores
 
 
 def write_beats(run: Run, path: str | Path) -> None:
@@ -95,6 +95,8 @@ def write_report(
 ) -> None:
     """The page of `microqrs report`."""
     check_run(run)
-    trial = Trial(run.settings, run.target, tolerance_s=tolerance_ms / 1000, skip_s=skip_s)
-    outputs, name = Outputs("report", Path(path)), run.recording.name
-    outputs.conclude(name, trial, [outputs.equip(trial).score_run(name, run)])
+    options = RunOptions(
+        run.settings, target=run.target, tolerance_s=tolerance_ms / 1000, skip_s=skip_s
+    )
+    outputs = Outputs("report", Path(path))
+    outputs.write(evaluate_run(run.recording.name, run, options, outputs))

@@ -49,6 +49,7 @@ def detect(
 
     from microqrs import open_record, run_reference
     from microqrs.analysis import files
+    from microqrs.api.measurements import measured_in
 
     # Everything is opened and checked before anything is written.
     recordings = [
@@ -63,7 +64,7 @@ def detect(
             run = run_reference(recording, settings, rate_hz=rate_hz, progress=progress)
         if path:
             files.write_beats(run.beats, path, recording)
-        measured = measurements.of_one_run(record, run)
+        measured = measured_in(record, run)
         for line in measurements.describe(measured):
             logging.getLogger(__name__).info("%s: %s", record, line)
         if as_json:

@@ -12,7 +12,6 @@ from microqrs.cli.options import Command
 
 if TYPE_CHECKING:
     from microqrs.common.settings import Settings
-    from microqrs.evaluate.run import Run
 
 # Mean and SD of the onset and of the offset, in ms: table 3 of Lee, Park and Park 2017.
 _PUBLISHED = {
@@ -65,21 +64,8 @@ def measurement_options(boundaries: bool, compress: bool = True) -> Callable[[Co
     return decorate
 
 
-def of_one_run(record: str, run: "Run") -> dict[str, Any]:
-    """What a run's beats do not show, as JSON gives it."""
-    from microqrs.evaluate.measurements import compression, fibrillation
-
-    found: dict[str, Any] = {}
-    if run.settings.fibrillation:
-        episodes_s = fibrillation.score_fibrillation(record, run).episodes_s
-        found["fibrillation"] = {"caution": fibrillation.CAUTION, "episodes_s": episodes_s}
-    if run.settings.compress:
-        found["compression"] = compression.summarise([compression.score_compression(run)])
-    return found
-
-
 def describe(found: dict[str, Any]) -> list[str]:
-    """The lines for what of_one_run found."""
+    """The lines for what measured_in found."""
     lines = []
     if flag := found.get("fibrillation"):
         spans = ", ".join(f"{start:.0f}-{end:.0f} s" for start, end in flag["episodes_s"])
@@ -93,7 +79,7 @@ def describe(found: dict[str, Any]) -> list[str]:
 
 
 def print_summary(summary: dict[str, Any]) -> None:
-    """What microqrs.evaluate.measurements.summarise gives."""
+    """`summary` is Scores.measurements."""
     if "boundaries" in summary:
         _print_boundaries(summary["boundaries"])
     if "fibrillation" in summary:

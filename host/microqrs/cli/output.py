@@ -4,14 +4,10 @@ import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
 
 import click
 
 from microqrs.common.progress import Progress
-
-if TYPE_CHECKING:
-    from microqrs.evaluate.matching import Score
 
 
 @contextmanager
@@ -40,12 +36,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     for first, *rest in lines:
         cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
         click.echo("  ".join([first.ljust(widths[0]), *cells]))
-
-
-def score_fields(score: "Score | None") -> dict[str, Any]:
-    """A score as JSON gives it: counts, and percentages or null."""
-    names = {"tp": "true", "fn": "missed", "fp": "false", "se": "se", "ppv": "ppv", "f1": "f1"}
-    return {key: score and getattr(score, name) for key, name in names.items()}
 
 
 def percent(value: float | None) -> str:

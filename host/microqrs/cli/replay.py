@@ -2,22 +2,22 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import click
 
-from microqrs.cli import measurements, options, output, trials
+from microqrs.cli import measurements, options, output, scoring_options
 
 if TYPE_CHECKING:
-    from microqrs.evaluate.run import Run
-    from microqrs.evaluate.scores import RecordScore, Trial
-    from microqrs.views.report.outputs import Outputs
+    from microqrs import Run
+    from microqrs.api.outputs import Outputs
+    from microqrs.api.scoring import RecordScore, RunOptions
 
 
 @click.command()
 @click.argument("record")
-@trials.output_options
-@trials.trial_options(target="unix", boundaries=True)
+@scoring_options.output_options
+@scoring_options.run_options(target="unix", boundaries=True)
 @click.option(
     "--via",
     type=click.Choice(["serial", "dac"]),
@@ -31,9 +31,7 @@ if TYPE_CHECKING:
 def replay(
     record: str,
     outputs: "Outputs",
-    trial: "Trial",
-    via: Literal["serial", "dac"],
-    player: str | None,
+    run_options: "RunOptions",
     out: Path | None,
     as_json: bool,
 ) -> int:
@@ -42,30 +40,24 @@ def replay(
     They are compared with the desktop reference's, and scored against the record's annotations.
     RECORD is a file, DATABASE/NAME such as mitdb/100, or demo.
     """
-    from microqrs.analysis.files import check_output
-    from microqrs.api import records
+    from microqrs.api import records, scoring
 
     if out:
-        check_output(out, [record])
-    recording = trial.open(record)
+        records.check_output(out, [record])
+    recording = run_options.open(record)
     with output.progress_bar(record) as progress:
-        run = records.replay(
-            recording,
-            trial.settings,
-            target=trial.target or "unix",
-            via=via,
-            player=player,
-            rate_hz=trial.rate_hz,
-            progress=progress,
-        )
-    result = outputs.equip(trial).score_run(record, run)
-    (_print_json if as_json else _print_text)(run, result)
+        run = run_options.run(recording, progress)
+    evaluation = scoring.evaluate_run(record, run, run_options, outputs)
+    (_print_json if as_json else _print_text)(run, evaluation.scores.records[0])
     if out:
         records.write_beats(run, out)
-    return 0 if outputs.conclude(record, trial, [result]) else 1
+    return 0 if outputs.write(evaluation) else 1
 
 
 def _print_json(run: "Run", result: "RecordScore") -> None:
+    from microqrs.api.measurements import measured_in
+    from microqrs.api.scoring import score_figures
+
     output.print_json(
         {
             "record": result.record,
@@ -79,13 +71,15 @@ def _print_json(run: "Run", result: "RecordScore") -> None:
             "beats": result.beat_count,
             "mismatches": result.mismatch_count,
             "first_mismatch": result.first_mismatch,
-            **output.score_fields(result.score),
-            **measurements.of_one_run(result.record, run),
+            **score_figures(result.score),
+            **measured_in(result.record, run),
         }
     )
 
 
 def _print_text(run: "Run", result: "RecordScore") -> None:
+    from microqrs.api.measurements import measured_in
+
     recording, board, score = run.recording, run.identity, result.score
     what = "a synthetic ECG" if recording.synthetic else f"channel {recording.channel}"
     click.echo(f"record    {result.record}: {what}, {recording.duration_s:.0f} s")
@@ -106,7 +100,7 @@ def _print_text(run: "Run", result: "RecordScore") -> None:
         click.echo(
             f"accuracy  Se {se}, PPV {ppv}, F1 {f1} ({score.missed} missed, {score.false} false)"
         )
-    for line in measurements.describe(measurements.of_one_run(result.record, run)):
+    for line in measurements.describe(measured_in(result.record, run)):
         click.echo(line)
     if result.first_mismatch:
         click.echo(f"first mismatch: {result.first_mismatch}")

@@ -10,7 +10,7 @@ from uqrs.protocol import NO_SAMPLE
 
 _WINDOW_S = 8
 _LONGEST_LAG_S = 5
-_WANDER_S = 0.05  # from one window to the next; two crystals differ by a fiftieth of this
+_WANDER_S = 0.05  # how far the lag may move between windows: 50 times the drift of two crystals
 _SLOPE_S = 0.016
 _LEAST_CORRELATION = 0.6
 
@@ -43,8 +43,8 @@ def align(played: NDArray[np.int16], recorded: NDArray[np.int16], rate_hz: int) 
             lag, reach = match[0], round(_WANDER_S * rate_hz)
         else:
             reach += round(_WANDER_S * rate_hz)
-    lively = sum(bool(source[window].any()) for window in windows)
-    if not matches or 2 * len(matches) < lively:
+    not_flat = sum(bool(source[window].any()) for window in windows)
+    if not matches or 2 * len(matches) < not_flat:
         return None
     middles, lags, correlations, gains = np.array(matches).T
     drift, lag = np.polyfit(middles, lags, 1) if len(matches) > 1 else (0.0, lags[0])
@@ -55,8 +55,8 @@ def align(played: NDArray[np.int16], recorded: NDArray[np.int16], rate_hz: int) 
 
 def _slopes(counts: NDArray[np.int16], rate_hz: int) -> Floats:
     values = np.where(counts == NO_SAMPLE, np.nan, counts)
-    step = round(_SLOPE_S * rate_hz)
-    return np.nan_to_num(np.append(values[step:] - values[:-step], np.zeros(step)))[: len(counts)]
+    span = round(_SLOPE_S * rate_hz)
+    return np.nan_to_num(np.append(values[span:] - values[:-span], np.zeros(span)))[: len(counts)]
 
 
 def _match(

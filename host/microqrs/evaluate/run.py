@@ -93,18 +93,18 @@ def run_reference(
     """The desktop reference's beats in a record, as `microqrs detect` finds them."""
     settings, recording = as_settings(settings), as_recording(record, seconds)
     signal = prepare(recording, settings, rate_hz)
-    chunks = watched(signal, progress, signal.sample_count)
+    chunks = in_pieces(signal, progress, signal.sample_count)
     events = reference_events(chunks, settings, signal.rate_hz, signal.counts_per_mv)
     kept = list(events) if settings.fibrillation or settings.compress else []
     return Run(recording, settings, signal, tabulate(kept or events, signal.rate_hz), kept)
 
 
-def watched(signal: Conditioned, progress: Progress | None, step: int) -> Iterator[Counts]:
-    """The signal in pieces of at most `step` samples, telling `progress` after each."""
+def in_pieces(signal: Conditioned, progress: Progress | None, size: int) -> Iterator[Counts]:
+    """The signal in pieces of at most `size` samples, telling `progress` after each."""
     done = 0
     for chunk in signal.chunks():
-        for start in range(0, len(chunk), step):
-            piece = chunk[start : start + step]
+        for start in range(0, len(chunk), size):
+            piece = chunk[start : start + size]
             yield piece
             done += len(piece)
             if progress:

@@ -1,24 +1,24 @@
 """Scoring records, one by one and together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.common.progress import Progress
-from microqrs.common.settings import Settings
-from microqrs.device.targets import VIRTUAL, Target
+from microqrs.device.targets import VIRTUAL
 from microqrs.evaluate.comparison import first_mismatch
-from microqrs.evaluate.matching import TOLERANCE_S, Score, check_scoring
+from microqrs.evaluate.matching import Matching, Score
 from microqrs.evaluate.measurements import Measurements, measure, summarise
+from microqrs.evaluate.options import RunOptions
 from microqrs.evaluate.parallel import in_parallel
-from microqrs.evaluate.run import Run, run_reference
-from microqrs.evaluate.via_serial import replay_via_serial
-from microqrs.records import open_record
-from microqrs.records.recording import Recording
+from microqrs.evaluate.run import Run
+
+Description = TypeVar("Description")
 
 
 @dataclass(frozen=True)
@@ -29,52 +29,8 @@ class RecordScore:
     delays_ms: NDArray[np.float64]  # from each annotated R peak to its report
     mismatch_count: int | None  # None on the reference
     first_mismatch: str | None
+    matching: Matching | None = field(default=None, kw_only=True)
     measurements: Measurements | None = field(default=None, kw_only=True)
-
-
-@dataclass(frozen=True)
-class Trial:
-    """How each record is opened, run and scored."""
-
-    settings: Settings = field(default_factory=Settings)
-    target: Target | None = None  # None for the reference alone
-    channel: str | int | None = None
-    fs_hz: float | None = None
-    rate_hz: int | None = None
-    seconds: float | None = None
-    tolerance_s: float = TOLERANCE_S
-    skip_s: float = 0.0
-    score_measurements: bool = False  # those that the settings switch on
-
-    def __post_init__(self) -> None:
-        check_scoring(self.tolerance_s, self.skip_s)
-
-    def open(self, record: str) -> Recording:
-        return open_record(record, channel=self.channel, fs_hz=self.fs_hz, seconds=self.seconds)
-
-    def run(self, recording: Recording, progress: Progress | None = None) -> Run:
-        if self.target is None:
-            return run_reference(recording, self.settings, rate_hz=self.rate_hz, progress=progress)
-        return replay_via_serial(recording, self.target, self.settings, self.rate_hz, progress)
-
-    def score(self, record: str) -> RecordScore:
-        return self.score_run(record, self.run(self.open(record)))
-
-    def score_run(self, record: str, run: Run) -> RecordScore:
-        matching = run.matching(self.tolerance_s, self.skip_s)
-        delays_s = np.empty(0)
-        if matching and run.recording.annotations:
-            peaks_s = run.recording.annotations.times_s[matching.annotated]
-            delays_s = run.beats.reported_s[matching.detected] - peaks_s
-        return RecordScore(
-            record,
-            len(run.beats),
-            matching.score if matching else None,
-            1000 * delays_s,
-            len(run.mismatches) if run.identity else None,
-            first_mismatch(run.mismatches).explain(run.signal.rate_hz) if run.mismatches else None,
-            measurements=measure(record, run) if self.score_measurements else None,
-        )
 
 
 @dataclass(frozen=True)
@@ -105,17 +61,71 @@ class Scores:
         delays_ms = np.concatenate([np.empty(0), *(each.delays_ms for each in self.records)])
         return round(float(np.percentile(delays_ms, percentile))) if len(delays_ms) else None
 
+    def figures(self) -> dict[str, Any]:
+        """As `score --json` gives a row."""
+        return {
+            "beats": sum(each.beat_count for each in self.records),
+            **score_figures(self.gross),
+            "median_delay_ms": self.delay_ms(50),
+            "p99_delay_ms": self.delay_ms(99),
+            "mismatches": self.mismatch_count,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The figures of each record, and last those of all together."""
+        parts = [(each.record, Scores([each])) for each in self.records]
+        return [{"record": name, **part.figures()} for name, part in [*parts, ("gross", self)]]
+
+
+def score_figures(score: Score | None) -> dict[str, Any]:
+    """Counts and percentages under their JSON keys. All are None without a score."""
+    names = {"tp": "true", "fn": "missed", "fp": "false", "se": "se", "ppv": "ppv", "f1": "f1"}
+    return {key: score and getattr(score, name) for key, name in names.items()}
+
+
+def score_run(record: str, run: Run, options: RunOptions) -> RecordScore:
+    matching = run.matching(options.tolerance_s, options.skip_s)
+    delays_s = np.empty(0)
+    if matching and run.recording.annotations:
+        peaks_s = run.recording.annotations.times_s[matching.annotated]
+        delays_s = run.beats.reported_s[matching.detected] - peaks_s
+    return RecordScore(
+        record,
+        len(run.beats),
+        matching.score if matching else None,
+        1000 * delays_s,
+        len(run.mismatches) if run.identity else None,
+        first_mismatch(run.mismatches).explain(run.rate_hz) if run.mismatches else None,
+        matching=matching,
+    )
+
 
 def score_records(
-    records: Sequence[str], trial: Trial, jobs: int | None = None, progress: Progress | None = None
-) -> Scores:
-    if trial.target and trial.target.name not in VIRTUAL:
+    records: Sequence[str],
+    options: RunOptions,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    describe: Callable[[Run, RecordScore], Description] | None = None,
+) -> tuple[Scores, list[Description]]:
+    """The scores, and what `describe` makes of each run. The runs are too large to keep."""
+    if options.target and options.target.name not in VIRTUAL:
         jobs = 1  # there is one board
-    trial = replace(trial, score_measurements=bool(trial.settings.analyses()))
-    scores = []
-    with closing(in_parallel(trial.score, records, jobs)) as results:
-        for result in results:
-            scores.append(result)
+    results, descriptions = [], []
+    with closing(in_parallel(partial(_score_record, options, describe), records, jobs)) as done:
+        for result, description in done:
+            results.append(result)
+            if description is not None:
+                descriptions.append(description)
             if progress:
-                progress(len(scores) / len(records))
-    return Scores(scores)
+                progress(len(results) / len(records))
+    return Scores(results), descriptions
+
+
+def _score_record(
+    options: RunOptions, describe: Callable[[Run, RecordScore], Description] | None, record: str
+) -> tuple[RecordScore, Description | None]:
+    run = options.run(options.open(record))
+    result = score_run(record, run, options)
+    if options.settings.analyses():
+        result = replace(result, measurements=measure(record, run))
+    return result, describe(run, result) if describe else None

@@ -6,7 +6,7 @@ from microqrs.common.settings import Settings
 from microqrs.device.link.injection import Injection
 from microqrs.device.targets import Target
 from microqrs.evaluate.comparison import compare
-from microqrs.evaluate.run import Run, prepare, watched
+from microqrs.evaluate.run import Run, in_pieces, prepare
 from microqrs.records.recording import Recording
 from microqrs.reference.pipeline import reference_events
 
@@ -24,7 +24,7 @@ def replay_via_serial(
     signal = prepare(recording, settings, rate_hz)
     with target.connect() as (connection, identity):
         injection = Injection(connection, settings.start_body(signal.rate_hz, signal.counts_per_mv))
-        events = list(injection.play(watched(signal, progress, _PROGRESS_SAMPLES)))
+        events = list(injection.play(in_pieces(signal, progress, _PROGRESS_SAMPLES)))
     expected = reference_events(signal.chunks(), settings, signal.rate_hz, signal.counts_per_mv)
     mismatches = compare(events, expected, signal.rate_hz)
     beats = tabulate(events, signal.rate_hz)

@@ -11,7 +11,8 @@ from microqrs.common.errors import InputError
 from microqrs.common.settings import Detectors, Settings
 from microqrs.common.values import plain_number
 from microqrs.evaluate.matching import Score
-from microqrs.studies.material import Excerpt, Material, as_material, by_label, score_columns
+from microqrs.studies.excerpts import Excerpt
+from microqrs.studies.material import Material, as_material, by_label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
 from uqrs.detectors import load
 from uqrs.detectors.mobd import FULL_SCALE_MV
@@ -27,8 +28,8 @@ _CROWDED = 0.12  # points this near the finest one go unlabelled
 
 def quantise(excerpt: Excerpt, bits: int) -> Excerpt:
     """As a converter with this many bits over FULL_SCALE_MV gives it, but never clipped."""
-    step_mv = FULL_SCALE_MV / 2**bits
-    return excerpt.with_signal(np.rint(excerpt.millivolts() / step_mv) * step_mv)
+    resolution_mv = FULL_SCALE_MV / 2**bits
+    return excerpt.with_signal(np.rint(excerpt.millivolts() / resolution_mv) * resolution_mv)
 
 
 def run(

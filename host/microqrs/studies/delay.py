@@ -11,7 +11,8 @@ from scipy.signal import butter, find_peaks, sosfiltfilt
 from microqrs.common.errors import InputError
 from microqrs.common.values import plain_number
 from microqrs.records.recording import Millivolts
-from microqrs.studies.material import Excerpt, Material, as_material
+from microqrs.studies.excerpts import Excerpt
+from microqrs.studies.material import Material, as_material
 from microqrs.studies.results import Result, Row, line_styles
 
 log = logging.getLogger(__name__)

@@ -7,14 +7,14 @@ from microqrs.common.errors import InputError
 from microqrs.records import open_record
 from microqrs.records.conditioning import condition
 from microqrs.records.recording import Millivolts
-from microqrs.studies.material import Excerpt
+from microqrs.studies.excerpts import Excerpt
 
 KINDS = ("white", "wander", "muscle", "motion", "hum50", "hum60")
 
 _RECORDS = {"wander": "nstdb/bw", "muscle": "nstdb/ma", "motion": "nstdb/em"}
 _STAND_IN_BANDS_HZ = {"wander": (0.05, 0.8), "muscle": (15, 90), "motion": (1, 10)}
 _MAINS_HZ = {"hum50": 50, "hum60": 60}
-# A little off, as mains is, so that it does not keep step with the sampling.
+# A little off, as mains is, so that it does not lock to the sampling.
 _MAINS_ERROR_HZ = 0.03
 _SETTLING_S = 20
 _QRS_REACH_S = 0.05

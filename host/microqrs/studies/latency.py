@@ -9,7 +9,8 @@ import numpy as np
 from microqrs.common.settings import Detectors, Settings
 from microqrs.evaluate.matching import Score, match_beats
 from microqrs.reference.trigger import pulses
-from microqrs.studies.material import Excerpt, Material, Times, as_material, by_label
+from microqrs.studies.excerpts import Excerpt, Times
+from microqrs.studies.material import Material, as_material, by_label
 from microqrs.studies.pacing import spike_response
 from microqrs.studies.results import Result, Row, line_styles
 from uqrs.detectors import NAMES

@@ -7,7 +7,7 @@ from scipy import signal
 
 from microqrs.records.recording import Annotations
 from microqrs.records.synthetic import draw_beats
-from microqrs.studies.material import Excerpt, Times
+from microqrs.studies.excerpts import Excerpt, Times
 
 SPIKE_MV = 2.0  # after the front end
 SPIKE_LEAD_S = 0.080  # before the R peak

@@ -8,7 +8,7 @@ from microqrs.evaluate.matching import Score
 from microqrs.records import open_record
 from microqrs.records.recording import Annotations
 from microqrs.studies import Material, bits, delay, interference, latency, noise, sweep
-from microqrs.studies.material import Excerpt
+from microqrs.studies.excerpts import Excerpt
 from support.commands import microqrs
 from uqrs.protocol import NO_SAMPLE
 

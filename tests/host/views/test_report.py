@@ -9,22 +9,23 @@ import pytest
 import wfdb
 
 from microqrs.analysis.hrv import variability
+from microqrs.api.outputs import Evaluation, Outputs
+from microqrs.api.scoring import RunOptions, evaluate_run
 from microqrs.common.settings import Settings
 from microqrs.device.link.connection import Identity
 from microqrs.evaluate.checks import check_floor
 from microqrs.evaluate.comparison import Mismatch
 from microqrs.evaluate.matching import Score
 from microqrs.evaluate.run import run_reference
-from microqrs.evaluate.scores import RecordScore, Trial
+from microqrs.evaluate.scores import RecordScore, Scores, score_run
 from microqrs.events import Beat
 from microqrs.records.conditioning import condition
 from microqrs.records.recording import Annotations
 from microqrs.records.synthetic import demo
 from microqrs.views.pages.times import clock
 from microqrs.views.report import figures
-from microqrs.views.report.digest import Budget, DigestingTrial
+from microqrs.views.report.digest import Budget, make_digest
 from microqrs.views.report.excerpts import cut
-from microqrs.views.report.outputs import Outputs
 from support.browser import PHONE, browser, drawn, fits_its_width, visit  # noqa: F401
 from support.commands import microqrs
 from support.recordings import as_recording
@@ -68,7 +69,7 @@ def plot_data(path):
 
 def write_page(path, run, name="test", junit=None):
     outputs = Outputs("replay", path, junit)
-    return outputs.conclude(name, Trial(), [outputs.equip(Trial()).score_run(name, run)])
+    return outputs.write(evaluate_run(name, run, RunOptions(), outputs))
 
 
 def with_markup_and_a_mismatch():
@@ -128,11 +129,13 @@ def test_a_long_bad_record_is_capped_and_says_so(tmp_path):
         run, recording=dataclasses.replace(run.recording, annotations=off_beat)
     )
     budget = Budget(ecg_samples=2500, findings=8, intervals=40, overlaid_beats=5)
-    digest = DigestingTrial(budget=budget).score_run("long", run)
-    Outputs("report", tmp_path / "long.html").conclude("long", Trial(), [digest])
+    result = score_run("long", run, RunOptions())
+    digest = make_digest(run, result, budget)
+    evaluation = Evaluation("long", RunOptions(), Scores([result]), [digest])
+    Outputs("report", tmp_path / "long.html").write(evaluation)
 
     text = words(tmp_path / "long.html")
-    assert f"Only 8 of {digest.score.missed + digest.score.false:,} are drawn" in text
+    assert f"Only 8 of {result.score.missed + result.score.false:,} are drawn" in text
     assert "Only the first 0:10 of 1:00" in text and "Too many intervals" in text
     assert digest.findings[0].time_s < 1 and digest.findings[-1].time_s > 59
     tachogram = digest.plots["tachogram"]

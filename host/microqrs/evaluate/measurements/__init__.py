@@ -30,6 +30,17 @@ def measure(record: str, run: Run) -> Measurements:
     )
 
 
+def measured_in(record: str, run: Run) -> dict[str, Any]:
+    """What one run measured that its beats do not show, as JSON gives it."""
+    found: dict[str, Any] = {}
+    if run.settings.fibrillation:
+        episodes_s = fibrillation.score_fibrillation(record, run).episodes_s
+        found["fibrillation"] = {"caution": fibrillation.CAUTION, "episodes_s": episodes_s}
+    if run.settings.compress:
+        found["compression"] = compression.summarise([compression.score_compression(run)])
+    return found
+
+
 def summarise(records: Sequence[Measurements]) -> dict[str, Any]:
     """As JSON gives them, with a key for each measurement that was on."""
     summary: dict[str, Any] = {}

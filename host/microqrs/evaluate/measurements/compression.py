@@ -26,10 +26,10 @@ class CompressionScore:
 
 def score_compression(run: Run) -> CompressionScore:
     counts, rate_hz = run.counts(), run.signal.rate_hz
-    step = samples_in(BLOCK_MS, rate_hz)  # as a live board sends them
+    block = samples_in(BLOCK_MS, rate_hz)  # as a live board sends them
     raw = (
-        (protocol.RAW, (start, *counts[start : start + step].tolist()))
-        for start in range(0, len(counts), step)
+        (protocol.RAW, (start, *counts[start : start + block].tolist()))
+        for start in range(0, len(counts), block)
     )
     compressed = (
         (_KINDS[type(event)], _fields(event)) for event in run.events if type(event) in _KINDS

@@ -15,8 +15,8 @@ from uqrs.analysis import fibrillation as rules
 CAUTION = "experimental, not a diagnosis"
 WINDOW_S = rules.WINDOW_POINTS / rules.POINT_HZ
 
-# vfdb's records, ranked by their windows of fibrillation and dealt in turn. Only these were used to
-# design the measure and choose its threshold.
+# Every other record of vfdb, in order of their amount of fibrillation. The measure and its
+# threshold were chosen on these alone, so `score` reports them apart from the rest.
 CHOOSING_HALF = ("418", "419", "420", "422", "423", "427", "430", "602", "607", "611", "614")
 CHOOSING_SP = 97.0  # percent: the threshold is the lowest that reaches this
 

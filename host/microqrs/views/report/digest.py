@@ -8,7 +8,7 @@ import numpy as np
 from microqrs.analysis.hrv import variability
 from microqrs.device.link.connection import Identity
 from microqrs.evaluate.run import Run
-from microqrs.evaluate.scores import RecordScore, Trial
+from microqrs.evaluate.scores import RecordScore
 from microqrs.records.conditioning import Counts
 from microqrs.views.pages.series import Json, strip
 from microqrs.views.report import figures
@@ -38,7 +38,8 @@ class Budget(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Digest(RecordScore):
+class Digest:
+    result: RecordScore
     channel: str
     synthetic: bool
     duration_s: float
@@ -54,45 +55,38 @@ class Digest(RecordScore):
     plots: Json
 
 
-@dataclass(frozen=True)
-class DigestingTrial(Trial):
-    """A trial whose scores are digests. They are made while the record's signal is at hand."""
-
-    budget: Budget = Budget()  # noqa: RUF009 (a tuple)
-
-    def score_run(self, record: str, run: Run) -> Digest:
-        score = super().score_run(record, run)
-        matching = run.matching(self.tolerance_s, self.skip_s)
-        findings = choose_findings(run, matching, self.budget.findings)
-        marks_s = finding_times(run, matching)
-        beats, hrv = run.beats, variability(run.beats)
-        delays_ms = score.delays_ms if matching else 1000 * (beats.reported_s - beats.time_s)
-        rr_ms = beats.rr_ms[np.isfinite(beats.rr_ms)]
-        widths_ms = 1000 * (beats.offset_s - beats.onset_s)
-        widths_ms = widths_ms[np.isfinite(widths_ms)]
-        statuses, counts = np.unique(beats.status, return_counts=True)
-        return Digest(
-            **vars(score),
-            channel=run.recording.channel,
-            synthetic=run.recording.synthetic,
-            duration_s=run.recording.duration_s,
-            rate_hz=run.signal.rate_hz,
-            identity=run.identity,
-            statuses=dict(zip(statuses.tolist(), counts.tolist(), strict=True)),
-            mean_rate_bpm=float(60_000 / rr_ms.mean()) if len(rr_ms) else None,
-            qrs_ms=float(np.median(widths_ms)) if len(widths_ms) else None,
-            delay_ms=np.percentile(delays_ms, [50, 99]).tolist() if len(delays_ms) else [],
-            hrv=hrv.figures(),
-            findings=findings,
-            finding_count=sum(map(len, marks_s.values())),
-            plots={
-                **_signal_plots(run, findings, marks_s, self.budget),
-                "duration_s": run.recording.duration_s,
-                "tachogram": figures.tachogram(hrv, self.budget.intervals),
-                "poincare": figures.poincare(hrv, self.budget.intervals),
-                "delays": figures.delays(delays_ms, run.signal.rate_hz),
-            },
-        )
+def make_digest(run: Run, result: RecordScore, budget: Budget) -> Digest:
+    matching = result.matching
+    findings = choose_findings(run, matching, budget.findings)
+    marks_s = finding_times(run, matching)
+    beats, hrv = run.beats, variability(run.beats)
+    delays_ms = result.delays_ms if matching else 1000 * (beats.reported_s - beats.time_s)
+    rr_ms = beats.rr_ms[np.isfinite(beats.rr_ms)]
+    widths_ms = 1000 * (beats.offset_s - beats.onset_s)
+    widths_ms = widths_ms[np.isfinite(widths_ms)]
+    statuses, counts = np.unique(beats.status, return_counts=True)
+    return Digest(
+        result,
+        channel=run.recording.channel,
+        synthetic=run.recording.synthetic,
+        duration_s=run.recording.duration_s,
+        rate_hz=run.signal.rate_hz,
+        identity=run.identity,
+        statuses=dict(zip(statuses.tolist(), counts.tolist(), strict=True)),
+        mean_rate_bpm=float(60_000 / rr_ms.mean()) if len(rr_ms) else None,
+        qrs_ms=float(np.median(widths_ms)) if len(widths_ms) else None,
+        delay_ms=np.percentile(delays_ms, [50, 99]).tolist() if len(delays_ms) else [],
+        hrv=hrv.figures(),
+        findings=findings,
+        finding_count=sum(map(len, marks_s.values())),
+        plots={
+            **_signal_plots(run, findings, marks_s, budget),
+            "duration_s": run.recording.duration_s,
+            "tachogram": figures.tachogram(hrv, budget.intervals),
+            "poincare": figures.poincare(hrv, budget.intervals),
+            "delays": figures.delays(delays_ms, run.signal.rate_hz),
+        },
+    )
 
 
 def _signal_plots(run: Run, findings: list[Finding], marks_s: Json, budget: Budget) -> Json:

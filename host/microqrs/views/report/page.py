@@ -11,14 +11,17 @@ from markupsafe import Markup
 import uqrs
 from microqrs.common.text import printable
 from microqrs.evaluate.checks import Check
-from microqrs.evaluate.scores import Scores, Trial
+from microqrs.evaluate.options import RunOptions
+from microqrs.evaluate.scores import Scores
 from microqrs.views import pages
 from microqrs.views.pages.times import clock
 from microqrs.views.report import figures
 from microqrs.views.report.digest import MOST_RECORDS_DRAWN, Digest
 
 
-def render(title: str, trial: Trial, digests: Sequence[Digest], floor: Check | None = None) -> str:
+def render(
+    title: str, options: RunOptions, digests: Sequence[Digest], floor: Check | None = None
+) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "assets"),
         autoescape=True,
@@ -31,13 +34,14 @@ def render(title: str, trial: Trial, digests: Sequence[Digest], floor: Check | N
     drawn = sorted(range(len(digests)), key=lambda index: -digests[index].finding_count)
     drawn = sorted(drawn[:MOST_RECORDS_DRAWN])
     plots = {str(index): digests[index].plots for index in drawn}
-    plots["all"] = {"delays": figures.delays(np.concatenate([each.delays_ms for each in digests]))}
-    scores = Scores(digests)
+    scores = Scores([each.result for each in digests])
+    delays_ms = np.concatenate([each.delays_ms for each in scores.records])
+    plots["all"] = {"delays": figures.delays(delays_ms)}
     scripts = pages.scripts(__package__, "report.js")
     return environment.get_template("report.html").render(
         title=title,
         version=uqrs.__version__,
-        trial=trial,
+        options=options,
         digests=digests,
         drawn=drawn,
         gross=scores.gross,

@@ -5,14 +5,29 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from microqrs.common.errors import InputError
 from microqrs.common.saving import check_place, written_aside
 from microqrs.evaluate.checks import check_floor, check_record
-from microqrs.evaluate.scores import RecordScore, Trial
+from microqrs.evaluate.options import RunOptions
+from microqrs.evaluate.scores import Scores
 from microqrs.views.report import junit
 
+if TYPE_CHECKING:
+    from microqrs.views.report.digest import Digest
+
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Scores, and how they came about."""
+
+    title: str
+    options: RunOptions
+    scores: Scores
+    digests: "Sequence[Digest]"  # one for each record if a page is wanted, or else none
 
 
 @dataclass(frozen=True)
@@ -33,26 +48,17 @@ class Outputs:
                 f"--min-f1 is a percentage: write {100 * self.min_f1:g}, not {self.min_f1:g}"
             )
 
-    def equip(self, trial: Trial, record_count: int = 1) -> Trial:
-        """The trial, made to keep what a page shows if one is wanted."""
-        if not self.page:
-            return trial
-        from microqrs.views.report.digest import Budget, DigestingTrial
-
-        return DigestingTrial(**vars(trial), budget=Budget.for_each_of(record_count))
-
-    def conclude(self, title: str, trial: Trial, results: Sequence[RecordScore]) -> bool:
-        """Write the files, from the results of an equipped trial. Returns whether all passed."""
+    def write(self, evaluation: Evaluation) -> bool:
+        """Write the files. Returns whether every check passed."""
+        options, results = evaluation.options, evaluation.scores.records
         floor = None if self.min_f1 is None else check_floor(results, self.min_f1)
         checks = [*map(check_record, results), *filter(None, [floor])]
         if self.junit:
-            _write(self.junit, junit.results_xml(self._suite, checks, _properties(trial)))
+            _write(self.junit, junit.results_xml(self._suite, checks, _properties(options)))
         if self.page:
-            from microqrs.views.report.digest import Digest
             from microqrs.views.report.page import render
 
-            digests = [each for each in results if isinstance(each, Digest)]
-            _write(self.page, render(title, trial, digests, floor))
+            _write(self.page, render(evaluation.title, options, evaluation.digests, floor))
         if floor and not floor.passed:
             _log.warning("%s", floor.message)
         return all(check.passed for check in checks)
@@ -77,13 +83,13 @@ def _cause(error: BaseException) -> str:
     return "interrupted" if isinstance(error, KeyboardInterrupt) else str(error) or repr(error)
 
 
-def _properties(trial: Trial) -> dict[str, object]:
+def _properties(options: RunOptions) -> dict[str, object]:
     return {
-        "detector": trial.settings.detector,
-        **{f"set.{key}": value for key, value in trial.settings.parameters.items()},
-        "target": trial.target.name if trial.target else "reference",
-        "tolerance_ms": f"{1000 * trial.tolerance_s:g}",
-        "skip_s": f"{trial.skip_s:g}",
+        "detector": options.settings.detector,
+        **{f"set.{key}": value for key, value in options.settings.parameters.items()},
+        "target": options.target.name if options.target else "reference",
+        "tolerance_ms": f"{1000 * options.tolerance_s:g}",
+        "skip_s": f"{options.skip_s:g}",
     }
 
 

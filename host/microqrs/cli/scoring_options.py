@@ -1,5 +1,6 @@
 """The options of the commands that score: `replay`, `score` and `report`."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from pathlib import Path
@@ -32,10 +33,10 @@ _scoring_options = options.all_of(
 )
 
 
-def trial_options(
+def run_options(
     target: str | None, boundaries: bool, compress: bool = True
 ) -> Callable[[Command], Command]:
-    """Argument: trial. `target` and `boundaries` are the defaults of those options."""
+    """Argument: run_options. `target` and `boundaries` are the defaults of those options."""
 
     def decorate(command: Command) -> Command:
         @options.target_options(target)
@@ -44,14 +45,14 @@ def trial_options(
         @options.record_options
         @_scoring_options
         @functools.wraps(command)
-        def with_trial(tolerance_ms: float, **rest: Any) -> Any:
-            from microqrs.evaluate.scores import Trial
+        def with_run_options(tolerance_ms: float, **rest: Any) -> Any:
+            from microqrs.api.scoring import RunOptions
 
-            keys = ("settings", "target", "channel", "fs_hz", "rate_hz", "seconds", "skip_s")
-            trial = Trial(tolerance_s=tolerance_ms / 1000, **{key: rest.pop(key) for key in keys})
-            return command(trial=trial, **rest)
+            names = [field.name for field in dataclasses.fields(RunOptions)]
+            given = {name: rest.pop(name) for name in names if name in rest}
+            return command(run_options=RunOptions(tolerance_s=tolerance_ms / 1000, **given), **rest)
 
-        return with_trial
+        return with_run_options
 
     return decorate
 
@@ -71,7 +72,7 @@ def output_options(command: Command) -> Command:
     def with_outputs(
         page: Path | None, junit: Path | None, min_f1: float | None, **arguments: Any
     ) -> Any:
-        from microqrs.views.report.outputs import Outputs
+        from microqrs.api.outputs import Outputs
 
         outputs = Outputs(command.__name__, page, junit, min_f1)
         with outputs.noting_errors():

@@ -3,9 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from microqrs.evaluate.comparison import compare, first_mismatch
 from microqrs.evaluate.matching import Score, match_beats
-from microqrs.events import Beat, Status
 from microqrs.records.recording import Annotations
 
 
@@ -49,26 +47,3 @@ times = st.lists(st.integers(0, 2000), unique=True, max_size=40).map(lambda t: n
 def test_every_beat_is_counted_once(truth_s, found_s):
     result = score(truth_s, found_s)
     assert (result.true + result.missed, result.true + result.false) == (len(truth_s), len(found_s))
-
-
-def beats(*samples):
-    return [Beat(sample, 50, 0, 90, 0, 0) for sample in samples]
-
-
-def test_a_shifted_a_missing_and_an_extra_beat_are_one_mismatch_each():
-    found = compare(beats(100, 301, 700, 800, 900), beats(100, 300, 500, 700, 900), 200)
-    assert [(each.number, each.time_s) for each in found] == [(2, 1.5), (3, 2.5), (4, 4.0)]
-    assert "board:     nothing\n  reference: sample 500 (2.500 s)" in found[1].explain(200)
-
-
-def test_any_field_and_the_order_count():
-    assert compare(beats(1, 2), beats(1, 2), 200) == []
-    assert len(compare([beats(1)[0]._replace(age=51)], beats(1), 200)) == 1
-    assert len(compare(beats(1, 1), beats(1), 200)) == 1
-    assert len(compare(beats(900, 1), beats(1, 900), 200)) == 2
-
-
-def test_a_differing_beat_is_explained_before_a_status():
-    found = compare([Status(0, 1), *beats(400)], [Status(0, 2), *beats(401)], 200)
-    assert [each.kind for each in found] == [Status, Beat]
-    assert first_mismatch(found).kind is Beat
