@@ -23,6 +23,7 @@ def hang():
 def work(record):
     if __name__ != "__main__":
         hang()
+    return None, None
 
 if __name__ == "__main__":
     from microqrs.cli import main
