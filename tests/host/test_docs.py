@@ -62,7 +62,7 @@ def test_links_anchors_and_paths_resolve(page):
 
 
 def test_a_source_file_named_without_its_folder_exists():
-    users_own = {"main.py", "code.py", "boot.py"}
+    users_own = {"main.py", "code.py", "boot.py", "uqrs_profile.py"}
     named = {name for page in PAGES for name in re.findall(r"`([a-z_0-9]+\.py)`", read(page))}
     assert named - users_own
     assert not named - users_own - {path.name for path in sources()}

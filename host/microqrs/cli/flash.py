@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+import microqrs
 from microqrs.cli import options, output
 
 
@@ -19,6 +20,17 @@ from microqrs.cli import options, output
 )
 @click.option("--detector", metavar="NAME", help="Run this in place of the profile's detector.")
 @options.set_option
+@click.option(
+    "--main", type=options.PATH, metavar="FILE", help="Your own program, to start instead."
+)
+@click.option("--no-check", is_flag=True, help="Skip the short replay against the reference.")
+@click.option(
+    "--timeout",
+    "timeout_s",
+    type=float,
+    metavar="SECONDS",
+    help="How long the board may be silent in any step.",
+)
 @options.json_option
 def flash(
     board: str,
@@ -29,9 +41,12 @@ def flash(
     firmware: Path | None,
     detector: str | None,
     assignments: tuple[str, ...],
+    main: Path | None,
+    no_check: bool,
+    timeout_s: float | None,
     as_json: bool,
 ) -> None:
-    """Install the firmware and check that it answers.
+    """Install the firmware and check that it finds the right beats.
 
     BOARD is a profile file of your own, or one of:
 
@@ -41,14 +56,9 @@ def flash(
 
     A main.py or code.py of your own is kept on the board under another name.
     """
-    from microqrs.device import flashing
-    from microqrs.device.profiles import load_profile
-    from microqrs.device.profiles.wiring import wires
-
     parameters = options.parse_assignments(assignments)
-    pins = list(wires(load_profile(board).settings))
     with output.progress_bar("copying") as progress:
-        done = flashing.flash(
+        done = microqrs.flash(
             board,
             port,
             detector=detector,
@@ -58,15 +68,29 @@ def flash(
             drive=drive,
             firmware=firmware,
             progress=progress,
+            main=main,
+            check=not no_check,
+            timeout_s=timeout_s,
         )
     if as_json:
         result = asdict(done)
+        del result["pins"]
         output.print_json(result.pop("identity") | result)
         return
     said = done.identity
     click.echo(f"{said.board} on {done.port} runs firmware {said.firmware}", nl=False)
     click.echo(f" ({said.runtime}, {said.emitter})")
     click.echo(f"files copied: {len(done.copied)}, stale files removed: {len(done.removed)}")
-    for wire in pins:
+    free = {
+        "heap": getattr(said, "free_heap_bytes", None),
+        "code": getattr(said, "free_code_bytes", None),
+    }
+    if known := [f"{size // 1024} kB for {use}" for use, size in free.items() if size is not None]:
+        click.echo("memory left: " + ", ".join(known))
+    if done.beats_checked is not None:
+        click.echo(f"checked: {done.beats_checked} beats, 0 mismatches against the reference")
+    if main:
+        click.echo(f"{main} now runs at each start")
+    for wire in done.pins:
         click.echo(f"  pin {wire.pin!s:<4} {wire.purpose}")
     click.echo("While electrodes are on a person, power the board from a battery or isolate it.")

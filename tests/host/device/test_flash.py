@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from microqrs.device import builds
-from microqrs.device.flashing import ports, remote, runtime
+from microqrs.device.flashing import ports, remote, runtime, starting
 from microqrs.device.flashing.tools import run_tool
 from microqrs.device.profiles import load_profile
 from microqrs.device.targets import Target
@@ -54,7 +54,7 @@ def flashed(board, *arguments, profile="pico"):
 
 def whole_firmware(board):
     form = remote.Remote(board.port).survey().architecture or builds.PLAIN
-    return builds.board_files(form) | {"main.py": load_profile("pico").main_py().encode()}
+    return builds.board_files(form) | load_profile("pico").start_up_files()
 
 
 def test_it_installs_starts_and_keeps_every_main_of_the_users(board):
@@ -64,6 +64,7 @@ def test_it_installs_starts_and_keeps_every_main_of_the_users(board):
     put(board.files, {"lib/uqrs/app.py": b"from mip", "lib/uqrs/gone/old.mpy": b"stale"})
     board.plug_in()
     done = flashed(board)
+    assert done["beats_checked"] > 10 and done["notices"] == []
     assert done["kept"] == {"main.py": "main_saved_2.py", "uqrs": "uqrs_saved_1"}
     assert done["removed"] == ["lib/uqrs/app.py", "lib/uqrs/gone/old.mpy"]
     kept = {"main_saved_2.py": MINE, "uqrs_saved_1/__init__.py": b"shadow", **older}
@@ -71,12 +72,14 @@ def test_it_installs_starts_and_keeps_every_main_of_the_users(board):
 
     assert flashed(board)["copied"] == []
     again = flashed(board, "--detector", "okada")
-    assert (again["copied"], again["kept"]) == (["main.py"], {})
+    assert (again["copied"], again["kept"]) == (["main.py", "uqrs_profile.py"], {})
 
-    edited = board.holdings()["main.py"].replace(b"okada", b"mobd")
-    put(board.files, {"main.py": edited})
-    assert flashed(board)["kept"] == {"main.py": "main_saved_3.py"}
-    assert board.holdings() == expected | kept | {"main_saved_3.py": edited}
+    edited = board.holdings()["main.py"] + b"print(1)\n"
+    tuned = board.holdings()["uqrs_profile.py"].replace(b"okada", b"mobd")
+    put(board.files, {"main.py": edited, "uqrs_profile.py": tuned})
+    assert flashed(board)["kept"]["main.py"] == "main_saved_3.py"
+    kept |= {"main_saved_3.py": edited, "uqrs_profile_saved_1.py": tuned}
+    assert board.holdings() == expected | kept
 
     board.plug_in()
     assert microqrs("replay", "demo", "--seconds", 10, "--target", board.port).status == 0
@@ -124,9 +127,50 @@ def test_firmware_that_does_not_start_is_reported_with_its_error(board, tmp_path
     put(board.files, whole_firmware(board))
     broken = shutil.copytree(builds.SOURCE_DIR, tmp_path / "copy/uqrs")
     (broken / "board.py").write_text("raise ValueError('no such pin')")
-    monkeypatch.setattr("microqrs.device.flashing.starting.START_TIMEOUT_S", 4)
+    monkeypatch.setattr(starting, "START_TIMEOUT_S", 4)
     line = flash(board, "--firmware", broken).refusal(3)
     assert "copied, but does not answer" in line and "ValueError: no such pin" in line
+
+
+def test_a_slow_board_is_waited_for_as_long_as_asked(board, monkeypatch):
+    put(board.files, whole_firmware(board))
+    machine = board.built_in / "machine.py"
+    machine.write_text("import time\ntime.sleep(3)\n" + machine.read_text())
+    monkeypatch.setattr(starting, "START_TIMEOUT_S", 0.5)
+    monkeypatch.setattr(starting, "_REMINDER_S", 1)
+    assert "give it longer with --timeout" in flash(board).refusal(3)
+    done = flash(board, "--timeout", 60, "--no-check")
+    assert done.status == 0 and "no answer yet, after 1 of 60 s" in done.err
+    assert "checked" not in done.out
+
+
+def test_a_build_that_finds_other_beats_fails_the_check(board, monkeypatch):
+    put(board.files, whole_firmware(board))
+    build = builds.board_files
+    wrong = b"from uqrs.detectors.box import *\n"
+
+    def miscompiled(*arguments, **options):
+        files = build(*arguments, **options)
+        kept = {path: content for path, content in files.items() if "/mobd." not in path}
+        return kept | {"lib/uqrs/detectors/mobd.py": wrong}
+
+    monkeypatch.setattr(builds, "board_files", miscompiled)
+    assert "differs from the reference" in flash(board, "--detector", "mobd").refusal(1)
+    own = flash(board, "--detector", "mobd", "--firmware", builds.SOURCE_DIR)
+    assert own.status == 0 and "warning: the firmware runs, but differs" in own.err
+
+
+def test_a_program_of_the_users_starts_with_the_profile(board, tmp_path, monkeypatch):
+    monkeypatch.setitem(starting.WATCH_S, "micropython", 1.5)
+    put(board.files, whole_firmware(board) | {"main.py": MINE})
+    program = tmp_path / "strap.py"
+    program.write_text("from uqrs_profile import PROFILE\nraise ValueError(PROFILE['detector'])\n")
+    line = flash(board, "--main", program, "--detector", "box").refusal(3)
+    assert "line 2" in line and "ValueError: box" in line
+    program.write_bytes(MINE + b"# mended\n")
+    assert flashed(board, "--main", program)["kept"] == {}
+    held = board.holdings()
+    assert (held["main.py"], held["main_saved_1.py"]) == (program.read_bytes(), MINE)
 
 
 def test_a_board_without_viper_or_deflate_gets_plain_python(board, monkeypatch):
@@ -172,6 +216,7 @@ def test_a_ble_profile_needs_a_radio_and_gets_aioble(board, package_index):
     assert "aioble, which cannot be downloaded" in flash(board, profile="esp32").refusal(2)
     assert board.holdings() == before
 
+    shutil.rmtree(board.files / "lib")  # on a bare board, it is mip that makes this folder
     module = b"advertise = BufferedCharacteristic = None\n"
     digest = hashlib.sha256(module).hexdigest()[:8]
     listing = json.dumps({"hashes": [["aioble/__init__.py", digest]]}).encode()
@@ -179,7 +224,9 @@ def test_a_ble_profile_needs_a_radio_and_gets_aioble(board, package_index):
     put(
         package_index, {f"package/6/{name}/latest.json": listing for name in remote.AIOBLE_PACKAGES}
     )
-    assert "installing aioble" in flash(board, profile="pico-w").err
+    done = flash(board, profile="pico-w")
+    assert done.status == 0 and "installing aioble" in done.err and "trying again" not in done.err
+    assert "warning: the board reports: the radio did not start" in done.err
     assert board.holdings()["lib/aioble/__init__.py"] == module
 
 

@@ -45,9 +45,10 @@ def test_flash_twice_then_reset_and_replay(port, tmp_path):
     first = microqrs("flash", guarded, "--port", port, "--json")
     assert first.status == 0, first
     assert first.json["emitter"] == "viper"
+    assert first.json["beats_checked"] > 10
     second = microqrs("flash", "pico", "--port", port, "--json")
     assert second.status == 0, second
-    assert second.json["copied"] == ["main.py"]
+    assert second.json["copied"] == ["main.py", "uqrs_profile.py"]
 
     # Only a board that has truly restarted will answer: mpremote leaves it at the prompt.
     run_tool("mpremote", ["connect", port, "reset"])
@@ -58,7 +59,7 @@ def test_flash_twice_then_reset_and_replay(port, tmp_path):
 
 @needs_image
 def test_the_boards_own_compiler_builds_what_mip_installs(monkeypatch):
-    files = builds.board_files(builds.SOURCE) | {"main.py": load_profile("pico").main_py().encode()}
+    files = builds.board_files(builds.SOURCE) | load_profile("pico").start_up_files()
     pico = EmulatedPico(local_image(), files)
     while not pico.read(1):  # it speaks once it has compiled everything
         assert pico.clock_s() < 60

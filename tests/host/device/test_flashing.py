@@ -1,21 +1,25 @@
 """Flashing without a board: finding one, refusing the wrong one, drives, UF2 and esptool."""
 
 import importlib.util
+import os
 import struct
+import sys
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from microqrs.common.errors import InputError, LinkError
 from microqrs.device import builds, flashing
-from microqrs.device.flashing import ports, remote, runtime, tools
+from microqrs.device.flashing import copying, ports, remote, runtime, tools
 from microqrs.device.flashing.plan import Contents, make_plan
+from microqrs.device.flashing.starting import Started
 from microqrs.device.link.connection import Identity
 from microqrs.device.profiles import load_profile
 from support.commands import microqrs
 
-EMPTY = Contents({}, [], b"", 4096, 1 << 20)
+EMPTY = Contents({}, [], {}, 4096, 1 << 20)
 # As stock MicroPython 1.27 reports them on a Pico.
 PICO = remote.Survey(
     "micropython", (1, 27, 0), "Raspberry Pi Pico with RP2040", 4870, True, False, False, EMPTY
@@ -88,7 +92,7 @@ def test_the_mpy_number_is_decoded():
 
 def test_a_kept_file_never_takes_a_name_that_differs_only_in_case():
     held = replace(EMPTY, files=dict.fromkeys(["MAIN.PY", "main_saved_1.py"], remote.Held(1, "")))
-    assert make_plan(held, {}, b"", ["main.py"]).keep == {"MAIN.PY": "MAIN_saved_2.PY"}
+    assert make_plan(held, {}, {"main.py": b""}).keep == {"MAIN.PY": "MAIN_saved_2.PY"}
 
 
 @pytest.fixture
@@ -98,7 +102,8 @@ def circuitpy(tmp_path, computer, monkeypatch):
     (drive / "boot_out.txt").write_text("Adafruit CircuitPython 9.2.2 on 2025-01-09; A board\n")
     computer.drives = [tmp_path, drive]
     # No CircuitPython runs here, so the check that it answers is left to the emulator's tests.
-    monkeypatch.setattr(flashing, "start", lambda profile, *rest: Identity("", "", "", ""))
+    monkeypatch.setattr(flashing, "start", lambda *any: Started(Identity("", "", "", ""), [], 0))
+    monkeypatch.setattr(flashing, "start_program", lambda *any: None)
     return drive
 
 
@@ -112,10 +117,72 @@ def test_circuitpython_is_copied_to_its_drive(circuitpy):
     for name, was in (("code_saved_2.py", "code.py"), ("code_saved_1.py",) * 2, ("main.py",) * 2):
         assert (circuitpy / name).read_text() == was
     assert not (circuitpy / "lib/uqrs/gone").exists()
-    assert (circuitpy / "code.py").read_text() == load_profile("pico-circuitpython").main_py()
-    for path, content in builds.board_files(builds.POLLED).items():
+    start_up = load_profile("pico-circuitpython").start_up_files()
+    for path, content in (builds.board_files(builds.POLLED) | start_up).items():
         assert (circuitpy / path).read_bytes() == content
     assert flashing.flash("pico-circuitpython", PORT).copied == []
+
+
+@pytest.mark.parametrize("system", ["win32", "darwin"])
+def test_a_system_that_delays_its_writes_is_made_to_finish_them(circuitpy, monkeypatch, system):
+    """The board sees a file, under the name it has then, only when that file is flushed."""
+    seen = {}
+
+    def flush(descriptor, *command):
+        (path,) = (
+            p for p in circuitpy.rglob("*") if p.stat().st_ino == os.fstat(descriptor).st_ino
+        )
+        seen[path.relative_to(circuitpy).as_posix()] = path.read_bytes()
+
+    (circuitpy / "code.py").write_text("mine")
+    monkeypatch.delattr(os, "sync", raising=False)
+    monkeypatch.setattr(ports, "sys", SimpleNamespace(platform=system))
+    monkeypatch.setattr(os, "fsync", flush if system == "win32" else lambda descriptor: None)
+    monkeypatch.setitem(sys.modules, "fcntl", SimpleNamespace(fcntl=flush, F_FULLFSYNC=51))
+    flashing.flash("pico-circuitpython", PORT)
+    first, *_, last = seen
+    assert (first, last) == ("code_saved_1.py", "code.py")
+    for path in filter(Path.is_file, circuitpy.rglob("*")):
+        name = path.relative_to(circuitpy).as_posix()
+        assert name == "boot_out.txt" or seen[name] == path.read_bytes()
+
+
+def test_only_an_earlier_state_of_the_same_program_is_written_over(circuitpy, tmp_path):
+    def install(name, text):
+        (tmp_path / name).write_text(text)
+        kept = flashing.flash("pico-circuitpython", PORT, main=tmp_path / name).kept
+        assert (circuitpy / "code.py").read_text() == text
+        return [(circuitpy / new).read_text() for new in kept.values()]
+
+    assert install("a.py", "a = 1") == install("a.py", "a = 2") == []
+    assert install("b.py", "b = 1") == ["a = 2"]
+    (circuitpy / "code.py").write_text("edited on the board")
+    assert install("b.py", "b = 2") == ["edited on the board"]
+    (saved,) = flashing.flash("pico-circuitpython", PORT).kept.values()
+    assert (circuitpy / saved).read_text() == "b = 2"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
+def test_a_program_reaches_the_board_as_plain_utf_8(circuitpy, tmp_path, encoding):
+    text = "# coding: latin-1\r\n" * (encoding == "latin-1") + "print('µV')\r\n"
+    (tmp_path / "mine.py").write_bytes(text.encode(encoding))
+    flashing.flash("pico-circuitpython", PORT, main=tmp_path / "mine.py")
+    assert (circuitpy / "code.py").read_bytes() == text.encode()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"a = 1\nif a\n", "line 2"),
+        (b"\n", "is empty"),
+        (b"'\xb5'", "not UTF-8"),
+        (None, "cannot read"),
+    ],
+)
+def test_a_bad_program_is_refused_before_the_board_is_looked_for(tmp_path, content, cause):
+    if content:
+        (tmp_path / "mine.py").write_bytes(content)
+    assert cause in microqrs("flash", "pico", "--main", tmp_path / "mine.py").refusal(2)
 
 
 def test_an_interrupted_copy_to_the_drive_is_repaired(circuitpy):
@@ -225,7 +292,7 @@ def test_esptool_understands_its_calls(
     chip = CHIP_DEFS[board.replace("-", "")]
     image = tmp_path / f"{profile.image}-20251209-v1.27.0.bin"
     image.write_bytes(struct.pack("<B11xH10x", chip.ESP_IMAGE_MAGIC, chip.IMAGE_CHIP_ID))
-    monkeypatch.setattr(runtime, "_save_files", lambda port: has_micropython)
+    monkeypatch.setattr(runtime, "_save_files", lambda *any: has_micropython)
     runtime.install(profile, PORT, None, None)
 
     *reads, write = esptool_calls
@@ -237,6 +304,34 @@ def test_esptool_understands_its_calls(
     assert write["erase_all"] is not has_micropython
     saved = [(read["command"], read["address"], read["size"]) for read in reads]
     assert saved == ([] if has_micropython else [("read-flash", 0, "ALL")])
+
+
+@pytest.mark.parametrize("closing_resets", [False, True])
+def test_boot_need_be_held_only_once(esptool_calls, tmp_path, monkeypatch, closing_resets):
+    """The chip enters its loader only while BOOT is held, or by a circuit that this board lacks."""
+    chip = SimpleNamespace(presses=1 + closing_resets, in_loader=False, done=[])
+    parse = runtime.run_tool
+
+    def run(*arguments, **options):
+        parse(*arguments, **options)
+        call = esptool_calls[-1]
+        if call["before"] != "no-reset":
+            chip.in_loader, chip.presses = chip.presses > 0, chip.presses - 1
+        if not chip.in_loader:
+            raise tools.ToolError("Failed to connect")
+        chip.done.append(call["command"])
+        chip.in_loader = call["after"] == "no-reset" and not closing_resets
+
+    (tmp_path / "image.bin").write_bytes(struct.pack("<B11xH10x", 0xE9, 0))
+    monkeypatch.setattr(runtime, "run_tool", run)
+    monkeypatch.setattr(runtime, "_save_files", lambda *any: False)
+    runtime.install(load_profile("esp32"), PORT, tmp_path / "image.bin", None)
+    assert chip.done == ["read-flash", "write-flash"] and not chip.in_loader
+
+
+def test_without_mpy_cross_the_board_gets_the_source(monkeypatch, caplog):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    assert copying._form_for(PICO) == builds.SOURCE and "mpy-cross" in caplog.text
 
 
 def test_another_chips_image_is_never_written(esptool_calls, tmp_path):

@@ -6,7 +6,8 @@ import re
 import pytest
 
 from microqrs.common.errors import InputError
-from microqrs.device.profiles import NAMES, files, is_untouched_main, load_profile
+from microqrs.device.profiles import NAMES, files, load_profile
+from microqrs.device.profiles.start_up import is_untouched
 from microqrs.device.profiles.wiring import wires
 from support.commands import microqrs
 from uqrs.profile import complete
@@ -93,6 +94,10 @@ def extending(base, text):
     return f'format = 1\nextends = "{base}"\n{text}'
 
 
+def uart(number, tx, rx):
+    return f'links = [{{kind = "uart", id = {number}, tx = {tx}, rx = {rx}}}]'
+
+
 def test_the_stock_boards_are_in_the_help():
     assert len(NAMES) == 8
     assert set(NAMES) <= set(microqrs("flash", "--help").out.split())
@@ -115,12 +120,12 @@ def test_a_stock_profile_is_private_and_its_comments_match_its_pins(name):
 
 
 def test_every_key_of_format_1_reaches_the_start_up_file(load):
-    main = load(FORMAT_1).main_py()
+    module, main = load(FORMAT_1).start_up_files().values()
     expected = files.tomllib.loads(FORMAT_1)
     for key in ("format", "runtime", "chip", "image"):
         del expected[key]
-    assert ast.literal_eval(ast.parse(main).body[1].value) == expected
-    assert is_untouched_main(main.encode())
+    assert ast.literal_eval(ast.parse(module).body[0].value) == expected
+    assert is_untouched(module) and is_untouched(main)
 
 
 @pytest.mark.parametrize("text", FORMAT_1_OTHER_KINDS, ids=["adc", "ads1115", "test"])
@@ -160,9 +165,9 @@ def test_what_format_1_leaves_out_keeps_its_default(load):
 
 
 def test_the_first_releases_start_up_file_is_recognised_unless_it_was_edited():
-    assert is_untouched_main(MAIN_PY)
-    assert not is_untouched_main(MAIN_PY.replace(b"250", b"360"))
-    assert not is_untouched_main(MAIN_PY.partition(b"\n")[2])
+    assert is_untouched(MAIN_PY)
+    assert not is_untouched(MAIN_PY.replace(b"250", b"360"))
+    assert not is_untouched(MAIN_PY.partition(b"\n")[2])
 
 
 @pytest.mark.parametrize(
@@ -182,7 +187,7 @@ def test_the_first_releases_start_up_file_is_recognised_unless_it_was_edited():
 )
 def test_a_profile_is_read_however_it_was_saved(load, saved):
     assert saved != FORMAT_1
-    assert load(saved).main_py() == load(FORMAT_1).main_py()
+    assert load(saved).start_up_files() == load(FORMAT_1).start_up_files()
 
 
 def test_a_profile_can_change_a_stock_one(load):
@@ -229,6 +234,14 @@ def test_a_profile_can_change_a_stock_one(load):
         (extending("esp32", "led = 6"), "flash memory"),
         (extending("esp32-c3", "timer = 2"), "choose from 0, 1"),
         (extending("esp32-s3", 'dac = {kind = "esp32", pin = 17}'), "has no DAC"),
+        (extending("esp32", uart(0, 17, 16)), "keeps UART 0 for its console"),
+        (extending("esp32", uart(1, 1, 16)), "links[0].tx: pin 1 is the console's"),
+        (extending("esp32", "lead_off = [3]"), "lead_off: pin 3 is the console's"),
+        (extending("esp32-c3", uart(2, 8, 9)), "choose from 0, 1"),
+        (extending("pico", uart(1, 0, 1)), "is not the TX of UART 1; choose from 4, 8, 20, 24"),
+        (extending("pico", uart(0, 0, 2)), "is not the RX of UART 0"),
+        (extending("pico-w", "led = 25"), 'pin 25 leads to the radio; the LED is "LED"'),
+        (extending("pico-w", "front_end.pin = 29"), "pin 29 leads to the radio"),
     ],
     ids=lambda value: value[-24:],
 )
@@ -237,6 +250,24 @@ def test_a_bad_profile_is_refused_with_its_cause(load, text, cause):
         load(text)
     assert "mine.toml: " in str(refusal.value)
     assert cause in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (extending("esp32-c3", uart(1, 21, 20)), "use the board's own USB port"),
+        (extending("esp32-s3", uart(0, 17, 18)), "keeps UART 0 for its console"),
+        (extending("pico-w", "ble = false\nled = 25"), "leads to the radio"),
+        (extending("pico", "led = 25"), ""),
+        (extending("pico2", uart(0, 2, 3)), ""),
+        (extending("pico-circuitpython", uart(1, 0, 1)), ""),
+        (extending("esp32-s3-circuitpython", uart(0, 17, 18)), ""),
+    ],
+    ids=range(7),
+)
+def test_what_could_work_with_the_first_release_still_opens(load, caplog, text, warning):
+    load(text)
+    assert warning in caplog.text and bool(warning) == bool(caplog.text)
 
 
 def test_a_board_that_is_neither_a_name_nor_a_file(tmp_path):

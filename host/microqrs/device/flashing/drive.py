@@ -13,10 +13,9 @@ from microqrs.device.builds.polling import SETTINGS_FILE, with_stack_room
 from microqrs.device.flashing import ports
 from microqrs.device.flashing.plan import PACKAGE, Contents, Held, Plan, digest
 from microqrs.device.profiles import Profile
+from microqrs.device.profiles.start_up import PROFILE_MODULE
 
-MAIN = "code.py"
-START_UP_NAMES = ("code.txt", MAIN)  # the first would be run in place of the second
-
+_START_UP_NAMES = ("code.py", PROFILE_MODULE)
 _BANNER_FILE = "boot_out.txt"
 _BANNER = "CircuitPython"
 _OLDEST_VERSION = 9
@@ -48,16 +47,16 @@ def read_contents(drive: Path) -> Contents:
         if path.is_dir():
             folders.append(name)
         elif not path.name.startswith("._"):  # macOS makes and removes these with their owners
-            ours = name.startswith(PACKAGE)
+            ours = name.startswith(PACKAGE) or name in _START_UP_NAMES
             files[name] = Held(path.stat().st_size, digest(path.read_bytes()) if ours else "")
-    main = (drive / MAIN).read_bytes() if MAIN in files else b""
-    return Contents(files, folders, main, _CLUSTER_BYTES, shutil.disk_usage(drive).free)
+    start_up = {name: (drive / name).read_bytes() for name in _START_UP_NAMES if name in files}
+    return Contents(files, folders, start_up, _CLUSTER_BYTES, shutil.disk_usage(drive).free)
 
 
 def apply(drive: Path, plan: Plan, progress: Progress) -> None:
     try:
         for old, new in plan.keep.items():
-            (drive / old).rename(drive / new)
+            ports.move_through(drive / old, drive / new)
         for path in plan.remove:
             (drive / path).unlink()
         for path in plan.remove_folders:
@@ -69,11 +68,11 @@ def apply(drive: Path, plan: Plan, progress: Progress) -> None:
             ports.write_through(drive / path, content)
         _make_stack_room(drive)
         for old, new in plan.rename_last.items():
-            (drive / old).rename(drive / new)
+            ports.move_through(drive / old, drive / new)
     except OSError as error:
         raise LinkError(f"cannot write to {drive}: {error.strerror}") from error
     if hasattr(os, "sync"):
-        os.sync()  # or the board sees the new name only when the system gets round to it
+        os.sync()  # Linux's flush of a file need not write the folder that it was moved to
 
 
 def _make_stack_room(drive: Path) -> None:
@@ -83,7 +82,7 @@ def _make_stack_room(drive: Path) -> None:
     if with_stack_room(settings) != settings:
         staged = drive / PACKAGE / "settings.tmp"
         ports.write_through(staged, with_stack_room(settings))
-        staged.replace(path)
+        ports.move_through(staged, path)
 
 
 def library_files(profile: Profile, held: Contents) -> dict[str, bytes]:

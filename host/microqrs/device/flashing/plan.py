@@ -6,19 +6,22 @@ board never starts half a firmware, and the next flash finds what is missing by 
 
 import hashlib
 import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from microqrs.common.errors import InputError
-from microqrs.device.profiles import is_untouched_main
+from microqrs.device.profiles.start_up import is_untouched
 
 PACKAGE = "lib/uqrs"
-# The start-up file is written here, and renamed once it is whole.
-STAGED_MAIN = f"{PACKAGE}/start.tmp"
+# A file of the top folder is written in the package with this ending, and moved once it is whole.
+STAGED = ".tmp"
+# Says which file on the computer the board's program came from, and what it held.
+RECEIPT = f"{PACKAGE}/program.txt"
 # In the top folder, these would be imported in place of lib/uqrs.
-_SHADOWS = ("uqrs", "uqrs.py", "uqrs.mpy")
+_SHADOWS = ("uqrs", "uqrs.py", "uqrs.mpy", "uqrs_profile")
+_RUN_BEFORE = {"code.py": "code.txt"}
 
 
 class Held(NamedTuple):
@@ -32,7 +35,7 @@ class Contents:
 
     files: Mapping[str, Held]
     folders: Collection[str]
-    main: bytes  # the start-up file, or as much of it as one of ours can be
+    start_up: Mapping[str, bytes]  # each start-up file, or as much of it as one of ours can be
     block_bytes: int
     free_bytes: int
 
@@ -51,16 +54,39 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+class Program(NamedTuple):
+    """A user's own start-up file."""
+
+    origin: Path
+    content: bytes
+
+    def receipt(self, content_digest: str | None = None) -> bytes:
+        origin_digest = digest(bytes(self.origin.resolve()))
+        return f"{origin_digest} {content_digest or digest(self.content)}\n".encode()
+
+    def replaces(self, path: str, held: Contents) -> bool:
+        """Whether the board's file is this one, or an unedited copy of an earlier state of it."""
+        if path not in held.files:
+            return False
+        found, receipt = held.files[path].digest, held.files.get(RECEIPT, Held(0, ""))
+        return found == digest(self.content) or receipt.digest == digest(self.receipt(found))
+
+
 def make_plan(
-    held: Contents, modules: Mapping[str, bytes], main: bytes, start_up_names: Sequence[str]
+    held: Contents,
+    modules: Mapping[str, bytes],
+    start_up: Mapping[str, bytes],
+    program: Program | None = None,
 ) -> Plan:
-    """`start_up_names` are the files that the runtime would start, ending with the one to write."""
+    """`start_up` is what goes in the top folder, ending with the file that the runtime starts."""
     plan = Plan()
-    main_name = start_up_names[-1]
+    *_, main_name = start_up
+    in_the_way = (*start_up, *_SHADOWS, _RUN_BEFORE.get(main_name))
     for path in sorted({*held.files, *held.folders}):
-        if path == main_name and is_untouched_main(held.main):
+        superseded = path == main_name and program and program.replaces(path, held)
+        if superseded or is_untouched(held.start_up.get(path, b"")):
             plan.remove.append(path)
-        elif path.lower() in (*start_up_names, *_SHADOWS):  # FAT does not tell the cases apart
+        elif path.lower() in in_the_way:  # FAT does not tell the cases apart
             plan.keep[path] = _free_name(path, [*held.files, *held.folders, *plan.keep.values()])
 
     needed = {str(folder) for path in modules for folder in PurePosixPath(path).parents} - {"."}
@@ -70,10 +96,15 @@ def make_plan(
     for path, content in modules.items():
         if path not in held.files or held.files[path].digest != digest(content):
             plan.write[path] = content
-    if plan == Plan(remove=[main_name]) and held.main == main:
+    same = [path for path in plan.remove if held.start_up.get(path, b"") == start_up.get(path)]
+    if len(same) == len(start_up) and plan == Plan(remove=same):
         return Plan()
-    plan.write[STAGED_MAIN] = main
-    plan.rename_last[STAGED_MAIN] = main_name
+    for path, content in start_up.items():
+        if path in same and path != main_name:
+            plan.remove.remove(path)
+        else:
+            plan.write[f"{PACKAGE}/{path}{STAGED}"] = content
+            plan.rename_last[f"{PACKAGE}/{path}{STAGED}"] = path
     _check_room(plan, held)
     return plan
 

@@ -5,13 +5,14 @@ import string
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 from serial.tools import list_ports
 
 from microqrs.common.errors import InputError, LinkError
-from microqrs.device.targets.serial_port import SerialTransport
+from microqrs.device.targets.serial_port import SILICON_LABS, SerialTransport
 
 Found = TypeVar("Found")
 
@@ -22,7 +23,7 @@ _RASPBERRY_PI = 0x2E8A
 _ESPRESSIF = 0x303A
 _ADAFRUIT = 0x239A  # CircuitPython, on any maker's board
 _MICROPYTHON = 0xF055
-_UART_BRIDGES = (0x10C4, 0x1A86, 0x0403)  # Silicon Labs, WCH, FTDI
+_UART_BRIDGES = (SILICON_LABS, 0x1A86, 0x0403)  # and WCH, FTDI
 _USB_VENDORS = {
     "rp2": {_RASPBERRY_PI, _ADAFRUIT, _MICROPYTHON},
     "esp32": {_ESPRESSIF, _ADAFRUIT, _MICROPYTHON, *_UART_BRIDGES},
@@ -70,8 +71,10 @@ def only_drive(marker: str, text: str, named: Path | None = None) -> Path | None
     return drives[0] if drives else None
 
 
-def wait_for(look: Callable[[], Found | None], complaint: str) -> Found:
-    deadline_s = time.monotonic() + RETURN_TIMEOUT_S
+def wait_for(
+    look: Callable[[], Found | None], complaint: str, timeout_s: float | None = None
+) -> Found:
+    deadline_s = time.monotonic() + (timeout_s or RETURN_TIMEOUT_S)
     while not (found := look()):
         if time.monotonic() > deadline_s:
             raise LinkError(complaint)
@@ -84,7 +87,28 @@ def write_through(path: Path, content: bytes) -> None:
     with path.open("wb") as file:
         file.write(content)
         file.flush()
-        os.fsync(file.fileno())
+        _flush(file.fileno())
+
+
+def move_through(old: Path, new: Path) -> None:
+    """Rename a file or folder, and return only when the drive has the new name.
+
+    Windows and macOS hold a FAT drive's folders back for up to a minute or more. Flushing a file
+    writes its folder and the allocation table with it, and is all that Windows offers.
+    """
+    old.replace(new)
+    if new.is_file():
+        with suppress(PermissionError), new.open("r+b") as file:  # the user's may be read-only
+            _flush(file.fileno())
+
+
+def _flush(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":  # where fsync leaves the folders, and the drive's own cache
+        import fcntl
+
+        with suppress(OSError):  # not every file system has it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def _read(path: Path) -> str:

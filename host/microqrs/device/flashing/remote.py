@@ -25,6 +25,7 @@ _ON_BOARD = Path(__file__).with_name("on_board")
 _PIECE_BYTES = 6144
 _WINDOW_BITS = 12
 SURVEY_SILENCE_S = 15.0
+_FILE_SILENCE_S = 600.0  # `cp` says nothing within a file, and a UART brings about 2 kB a second
 # By the number in sys.implementation._mpy.
 _ARCHITECTURES = (
     *(None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
@@ -61,22 +62,27 @@ def chip_named_in(description: str) -> str | None:
 
 
 class Remote:
-    def __init__(self, port: str) -> None:
+    """`timeout_s`, if given, is how long the board may be silent in any step."""
+
+    def __init__(self, port: str, timeout_s: float | None = None) -> None:
+        self._timeout_s = timeout_s
         is_path = "://" not in port and os.name != "nt"
         self.port = str(Path(port).absolute()) if is_path else port  # mpremote runs elsewhere
 
     def survey(self) -> Survey:
         output = self._run("run", str(_ON_BOARD / "survey.py"), silence_s=SURVEY_SILENCE_S)
         try:
-            lines: dict[str, list[Any]] = {"board": [], "file": [], "folder": [], "main": []}
+            lines: dict[str, list[Any]] = {"board": [], "file": [], "folder": [], "text": []}
             for word, _, text in (line.partition(": ") for line in output.splitlines()):
                 if word in lines:
                     lines[word].append(json.loads(text))
             (said,) = lines["board"]
             files = {path: Held(*held) for path, *held in lines["file"]}
-            main = bytes.fromhex("".join(lines["main"]))
+            start_up: dict[str, bytes] = {}
+            for path, digits in lines["text"]:
+                start_up[path] = start_up.get(path, b"") + bytes.fromhex(digits)
             room = max(1, said["block_bytes"]), said["free_bytes"]
-            contents = Contents(files, lines["folder"], main, *room)
+            contents = Contents(files, lines["folder"], start_up, *room)
             keys = ("runtime", "machine", "mpy", "deflate", "bluetooth", "aioble")
             facts = {key: said[key] for key in keys}
             return Survey(version=tuple(said["version"]), contents=contents, **facts)
@@ -126,7 +132,8 @@ class Remote:
             ) from error
 
     def copy_all_to(self, folder: Path) -> None:
-        self._run("fs", "--recursive", "cp", ":.", ".", folder=folder)
+        patient = Remote(self.port, max(self._timeout_s or 0, _FILE_SILENCE_S))
+        patient._run("fs", "--recursive", "cp", ":.", ".", folder=folder)
 
     def enter_bootloader(self) -> None:
         self._run("bootloader")
@@ -139,7 +146,7 @@ class Remote:
         silence_s: float | None = None,
     ) -> str:
         command = ["connect", f"port:{self.port}", *arguments]
-        return run_tool("mpremote", command, folder, on_line, silence_s)
+        return run_tool("mpremote", command, folder, on_line, self._timeout_s or silence_s)
 
 
 def _put_calls(files: Mapping[str, bytes], pack: bool) -> Iterator[str]:

@@ -31,7 +31,13 @@ _ESP_BAUD = "460800"
 _ESP_SILENCE_S = 300.0  # erasing says nothing until it is done
 
 
-def install(profile: Profile, port: str | None, image: Path | None, drive: Path | None) -> None:
+def install(
+    profile: Profile,
+    port: str | None,
+    image: Path | None,
+    drive: Path | None,
+    timeout_s: float | None = None,
+) -> None:
     chip = profile.chip
     if profile.runtime != "micropython" or chip is None:
         site = "circuitpython.org" if profile.runtime == "circuitpython" else "micropython.org"
@@ -42,12 +48,19 @@ def install(profile: Profile, port: str | None, image: Path | None, drive: Path 
     image = image or images.fetch_image(f"{profile.image}-{RELEASE}.{suffix}")
     port = port or ports.only_port(chip.family)
     if chip.uf2_drive:
-        _install_uf2(profile.chip_name, chip, image, port, drive)
+        _install_uf2(profile.chip_name, chip, image, port, drive, timeout_s)
     else:
-        _install_esp(profile.chip_name, chip, image, port)
+        _install_esp(profile.chip_name, chip, image, port, timeout_s)
 
 
-def _install_uf2(name: str, chip: Chip, image: Path, port: str | None, named: Path | None) -> None:
+def _install_uf2(
+    name: str,
+    chip: Chip,
+    image: Path,
+    port: str | None,
+    named: Path | None,
+    timeout_s: float | None,
+) -> None:
     content = images.check_uf2(image).read_bytes()
     if not any(family in chip.uf2_families for (family,) in _UF2_BLOCK.iter_unpack(content)):
         raise InputError(f"{image} is not an image for the {name}")
@@ -56,9 +69,9 @@ def _install_uf2(name: str, chip: Chip, image: Path, port: str | None, named: Pa
         return ports.only_drive("INFO_UF2.TXT", f"Board-ID: {chip.uf2_drive}", named)
 
     if not find():
-        if port and _save_files(port):
+        if port and _save_files(port, timeout_s):
             with suppress(ToolError):  # the port may go before mpremote has closed it
-                Remote(port).enter_bootloader()
+                Remote(port, timeout_s).enter_bootloader()
         else:
             _save_circuitpython_code()
             _log.info("hold BOOTSEL while you plug the board in")
@@ -66,6 +79,7 @@ def _install_uf2(name: str, chip: Chip, image: Path, port: str | None, named: Pa
         find,
         f"no {chip.uf2_drive} drive appeared; hold BOOTSEL while you plug the board in, "
         "mount the drive, or name it with --drive",
+        timeout_s,
     )
     _log.info("copying %s to %s", image.name, drive)
     try:
@@ -76,7 +90,9 @@ def _install_uf2(name: str, chip: Chip, image: Path, port: str | None, named: Pa
             raise LinkError(f"cannot write to {drive}: {error.strerror}") from error
 
 
-def _install_esp(name: str, chip: Chip, image: Path, port: str | None) -> None:
+def _install_esp(
+    name: str, chip: Chip, image: Path, port: str | None, timeout_s: float | None
+) -> None:
     require("esptool", "esp")
     try:
         header = image.read_bytes()[: _ESP_HEADER.size].ljust(_ESP_HEADER.size)
@@ -87,15 +103,24 @@ def _install_esp(name: str, chip: Chip, image: Path, port: str | None) -> None:
     if not port:
         raise LinkError("no board is plugged in; name its port with --port")
     connect = ["--chip", name, "--port", port, "--baud", _ESP_BAUD]
-    write = ["write-flash", hex(chip.flash_offset), str(image.absolute())]
-    if not _save_files(port):
-        # A first install must erase whatever else is there, and that may be somebody's program.
-        copy = _saving_place() / "flash.bin"
-        _log.info("saving the board's flash memory as %s, which takes a few minutes", copy)
-        _esptool(*connect, "read-flash", "0", "ALL", str(copy))
-        write.insert(1, "--erase-all")
+    where = [hex(chip.flash_offset), str(image.absolute())]
+    has_micropython = _save_files(port, timeout_s)
+    _log.info("connecting with esptool; if this board needs BOOT held, hold it now")
+    if has_micropython:
+        _log.info("writing %s", image.name)
+        _esptool(*connect, "write-flash", *where)
+        return
+    # A first install must erase whatever else is there, and that may be somebody's program.
+    copy = _saving_place() / "flash.bin"
+    _log.info("saving the board's flash memory as %s, which takes a few minutes", copy)
+    # No reset between the two runs: by then nobody is holding BOOT.
+    _esptool(*connect, "--after", "no-reset", "read-flash", "0", "ALL", str(copy))
     _log.info("writing %s", image.name)
-    _esptool(*connect, *write)
+    try:
+        _esptool(*connect, "--before", "no-reset", "write-flash", "--erase-all", *where)
+    except LinkError:  # some drivers reset the chip as its port closes
+        _log.info("connecting again; if this board needs BOOT held, hold it now")
+        _esptool(*connect, "write-flash", "--erase-all", *where)
 
 
 def _esptool(*arguments: str) -> None:
@@ -109,9 +134,9 @@ def _esptool(*arguments: str) -> None:
         ) from error
 
 
-def _save_files(port: str) -> bool:
+def _save_files(port: str, timeout_s: float | None = None) -> bool:
     """Whether MicroPython answers. If so its files are copied, as a new build may reformat."""
-    remote = Remote(port)
+    remote = Remote(port, timeout_s)
     try:
         survey = remote.survey()
     except ToolError:

@@ -12,7 +12,7 @@ from microqrs.common.errors import LinkError
 from microqrs.common.text import printable
 
 # mpremote can wait for ever on a port that says nothing.
-SILENCE_S = 60.0
+SILENCE_S = 30.0
 
 _WHO_SAYS = re.compile(r"^(mpremote|serial)[\w.]*: ")
 _COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")

@@ -1,28 +1,26 @@
 """Board profiles. docs/boards.md has their keys."""
 
-import pprint
+import logging
 import re
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from microqrs.common.errors import InputError
-from microqrs.device.profiles import files, schema
+from microqrs.device.profiles import files, schema, start_up, wiring
 from microqrs.device.profiles.chips import CHIPS, Chip
 from microqrs.device.profiles.files import NAMES
-from microqrs.device.profiles.wiring import check_wiring
 from uqrs import detectors
 from uqrs.pipeline import Pipeline
 from uqrs.profile import DEFAULTS, SECTIONS
 
 __all__ = ["NAMES", "Profile", "load_profile"]
 
+_log = logging.getLogger(__name__)
+
 _AD8232_GAIN = 1100
 _ADS1X15_FULL_SCALE_COUNTS = {"ads1115": 32768, "ads1015": 2048}
-# Later releases must go on recognising this line, or they will keep a copy of every main.py.
-_STAMP = "# Written by microqrs flash, which keeps a copy if you change it ({:08x}).\n"
 
 
 @dataclass(frozen=True)
@@ -57,17 +55,14 @@ class Profile:
         _check_pipeline(settings)
         return replace(self, settings=settings)
 
-    def main_py(self) -> str:
-        """The text of the start-up file: main.py, or code.py on CircuitPython."""
-        settings = pprint.pformat(dict(self.settings), sort_dicts=False)
-        body = f"import uqrs.board\n\nPROFILE = {settings}\n\nuqrs.board.main(PROFILE)\n"
-        return _STAMP.format(zlib.crc32(body.encode())) + body
+    @property
+    def main_name(self) -> str:
+        return "code.py" if self.runtime == "circuitpython" else "main.py"
 
-
-def is_untouched_main(content: bytes) -> bool:
-    """Whether this is a start-up file just as some profile's `main_py` wrote it."""
-    stamp, _, body = content.partition(b"\n")
-    return stamp + b"\n" == _STAMP.format(zlib.crc32(body)).encode()
+    def start_up_files(self, program: bytes = start_up.STOCK_PROGRAM) -> dict[str, bytes]:
+        """What goes in the board's top folder: the profile as a module, and then the program."""
+        module = start_up.profile_module(self.settings)
+        return {start_up.PROFILE_MODULE: module, self.main_name: program}
 
 
 def load_profile(board: str | Path) -> Profile:
@@ -83,12 +78,27 @@ def _profile(document: dict[str, Any], file_name: str) -> Profile:
     settings = {"name": re.sub(r"[^ -~]", "_", file_name)[:32]}
     settings |= {key: value for key, value in document.items() if key not in schema.HOST_KEYS}
     profile = Profile(document["runtime"], document["chip"], document.get("image"), settings)
-    check_wiring(settings, profile.chip_name, profile.chip)
+    _check_pins(profile)
     _settle_timer(settings, profile)
     _settle_gain(settings)
     _check_radio(settings, profile)
     _check_pipeline(settings)
     return profile
+
+
+def _check_pins(profile: Profile) -> None:
+    settings, chip = profile.settings, profile.chip
+    wiring.check_wiring(settings, profile.chip_name, chip)
+    if chip is None:
+        return
+    clashes: list[wiring.Clash] = []
+    if profile.runtime == "micropython":
+        wiring.check_uarts(settings, profile.chip_name, chip)
+        clashes += wiring.uart_clashes(settings, chip)
+    for clash in (*clashes, *wiring.clashes(settings, chip, profile.image)):
+        if clash.fatal:
+            raise InputError(clash.text)
+        _log.warning("%s", clash.text)
 
 
 def _settle_timer(settings: dict[str, Any], profile: Profile) -> None:

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 class Chip:
     family: str  # MicroPython's port, as sys.platform names it
     architecture: str  # mpy-cross's name, for the stock build
-    pins: Collection[int]
+    pins: Sequence[int]
     adc_pins: Collection[int]
     timers: Sequence[int] = (-1,)
+    uarts: Sequence[int] = (0, 1)
+    console_pins: Collection[int] = ()  # UART 0's, where the stock build has a console on it
+    has_usb: bool = True  # and so a console that needs no pins
     input_only_pins: Collection[int] = ()
     dac_pins: Collection[int] = ()
     uf2_drive: str = ""  # the Board-ID of its boot ROM's drive
@@ -39,6 +42,9 @@ CHIPS = {
         (*range(6), *range(12, 24), 25, 26, 27, *range(32, 40)),
         range(32, 40),
         timers=range(4),
+        uarts=range(3),
+        console_pins=(1, 3),
+        has_usb=False,
         input_only_pins=range(34, 40),
         dac_pins=(25, 26),
         flash_offset=0x1000,
@@ -48,8 +54,21 @@ CHIPS = {
         "xtensawin",
         (*range(19), 21, *range(33, 49)),
         range(1, 11),
-        range(4),
+        timers=range(4),
+        uarts=range(3),
+        console_pins=(43, 44),
         image_chip_id=9,
     ),
-    "esp32c3": Chip("esp32", "rv32imc", (*range(12), 20, 21), range(5), range(2), image_chip_id=5),
+    "esp32c3": Chip(
+        "esp32",
+        "rv32imc",
+        (*range(12), 20, 21),
+        range(5),
+        timers=range(2),
+        console_pins=(20, 21),
+        image_chip_id=5,
+    ),
 }
+
+# By MicroPython's name for the board: the pins that lead to its radio, and not to its header.
+RADIO_PINS = dict.fromkeys(("RPI_PICO_W", "RPI_PICO2_W"), (23, 24, 25, 29))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from microqrs.common.errors import InputError
-from microqrs.device.profiles.chips import Chip
+from microqrs.device.profiles.chips import RADIO_PINS, Chip
 
 _I2C_DEVICES = ("ads1115", "ads1015", "mcp4725")
 
@@ -55,6 +55,56 @@ def check_wiring(settings: Mapping[str, Any], chip_name: str, chip: Chip | None)
         raise InputError("links names the same port twice")
     if chip and chip.family == "rp2":
         _check_rp2_functions(settings)
+
+
+def check_uarts(settings: Mapping[str, Any], chip_name: str, chip: Chip) -> None:
+    """For MicroPython, where a profile chooses the UART. CircuitPython goes by the pins alone."""
+    for index, link in enumerate(settings.get("links", ())):
+        if link["kind"] != "uart":
+            continue
+        if link["id"] not in chip.uarts:
+            choices = _listed(chip.uarts)
+            raise InputError(f"links[{index}].id: on the {chip_name}, choose from {choices}")
+        if chip.family == "rp2":
+            spacing = 4 if chip_name == "rp2040" else 2
+            for offset, line in enumerate(("tx", "rx")):
+                usable = [pin for pin in chip.pins[offset::spacing] if _uart_of(pin) == link["id"]]
+                if isinstance(link[line], int) and link[line] not in usable:
+                    raise InputError(
+                        f"links[{index}].{line}: pin {link[line]} is not the {line.upper()} of "
+                        f"UART {link['id']}; choose from {_listed(usable)}"
+                    )
+
+
+def _uart_of(rp2_pin: int) -> int:
+    return (rp2_pin + 4) >> 3 & 1
+
+
+class Clash(NamedTuple):
+    text: str
+    fatal: bool  # or else some boards and builds work in spite of it
+
+
+def clashes(settings: Mapping[str, Any], chip: Chip, image: str | None) -> Iterator[Clash]:
+    """Where a profile takes a pin from the board's console or its radio."""
+    for wire in wires(settings):
+        if wire.pin in chip.console_pins:
+            hint = "; use the board's own USB port, not its UART bridge" if chip.has_usb else ""
+            yield Clash(f"{wire.key}: pin {wire.pin} is the console's{hint}", not chip.has_usb)
+        if wire.pin in RADIO_PINS.get(image or "", ()):
+            hint = '; the LED is "LED"' if wire.key == "led" else ""
+            text = f"{wire.key}: on this board, pin {wire.pin} leads to the radio{hint}"
+            yield Clash(text, "ble" in settings)
+
+
+def uart_clashes(settings: Mapping[str, Any], chip: Chip) -> Iterator[Clash]:
+    for index, link in enumerate(settings.get("links", ())):
+        if chip.console_pins and link.get("id") == 0:
+            yield Clash(
+                f"links[{index}].id: stock MicroPython keeps UART 0 for its console; use UART 1, "
+                'or kind = "usb" for the console itself',
+                not chip.has_usb,
+            )
 
 
 def _pin_fault(wire: Wire, chip: Chip, settings: Mapping[str, Any]) -> str | None:

@@ -39,16 +39,16 @@ def start_micropython(command: list[str], firmware: Path | None) -> Transport:
         root = builds.source_dir(firmware).parent
     else:
         root = builds.build(builds.PLAIN, firmware)
-    return ProcessTransport("unix", [*command, "-c", _script(root)], blocking_input=False)
+    # Nothing else is on the path: a module there, such as Adafruit's `micropython` or `typing`
+    # from the desktop's site-packages, would be imported as if the board had it.
+    script = f"import sys; sys.path[:] = [{str(root)!r}, '.frozen']; {_MAIN}"
+    return ProcessTransport("unix", [*command, "-c", script], blocking_input=False)
 
 
 def start_cpython(firmware: Path | None) -> Transport:
-    script = _script(builds.build(builds.PLAIN, firmware))
+    root = builds.build(builds.PLAIN, firmware)
+    script = f"import sys; sys.path.insert(0, {str(root)!r}); {_MAIN}"
     return ProcessTransport("python", [sys.executable, "-I", "-S", "-c", script])
-
-
-def _script(root: Path) -> str:
-    return f"import sys; sys.path[0:0] = [{str(root)!r}]; {_MAIN}"
 
 
 class ProcessTransport(Transport):

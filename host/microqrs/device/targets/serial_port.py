@@ -2,25 +2,38 @@
 
 import errno
 import os
+import sys
+from contextlib import suppress
 
 import serial
+from serial.tools import list_ports
 
 from microqrs.common.errors import InputError, LinkError
 from microqrs.device.link.transport import Transport
 
 BAUD = 115200
+SILICON_LABS = 0x10C4  # the USB vendor of the CP210x
+
 _WRITE_TIMEOUT_S = 5.0
 # Changing a port's timeout reconfigures it, so reads wait in fixed slices.
 _READ_SLICE_S = 0.05
 
 
 class SerialTransport(Transport):
+    """An ESP32 is reset while RTS is set and DTR is clear, so the lines never pass through that."""
+
     def __init__(self, port: str, baud: int = BAUD) -> None:
         self.name = port
         try:
             self._port = serial.serial_for_url(
-                port, baud, timeout=_READ_SLICE_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+                port,
+                baud,
+                timeout=_READ_SLICE_S,
+                write_timeout=_WRITE_TIMEOUT_S,
+                exclusive=True,
+                do_not_open=True,
             )
+            self._open()
         except ValueError as error:
             raise InputError(f"cannot use {port}: {error}") from error
         except OSError as error:
@@ -45,10 +58,28 @@ class SerialTransport(Transport):
         return data
 
     def close(self) -> None:
+        with suppress(OSError):  # a pseudo-terminal has no such lines, nor has an unplugged board
+            self._port.rts = False  # left to itself, Windows clears DTR first
+            self._port.dtr = False
         self._port.close()
+
+    def _open(self) -> None:
+        # After power-on, the CP210x's Windows driver sets RTS first, unless both start clear.
+        by_hand = sys.platform == "win32" and _usb_vendor(self.name) == SILICON_LABS
+        if by_hand:
+            self._port.rts = self._port.dtr = False
+        self._port.open()
+        if by_hand:
+            self._port.dtr = True
+            self._port.rts = True
 
     def _lost(self, error: OSError) -> LinkError:
         return LinkError(f"lost {self.name}: {error}")
+
+
+def _usb_vendor(port: str) -> int | None:
+    name = port.removeprefix("\\\\.\\").lower()  # COM10 and up are often given as \\.\COM10
+    return next((each.vid for each in list_ports.comports() if each.device.lower() == name), None)
 
 
 def _cause(error: OSError) -> str:

@@ -1,7 +1,6 @@
 """Prints what the board is and what it holds: a word and some JSON on each line.
 
-Nothing is gathered first. A list of digests would lie scattered over the whole heap, and leave no
-room for its own JSON.
+Each line is printed at once, since a small board has no room to hold the whole list as JSON.
 """
 
 # ruff: noqa: PTH116, PTH123, PTH208
@@ -12,7 +11,8 @@ import os
 import sys
 
 _FOLDER = 0x4000
-_MAIN_BYTES = 4096  # more than one of ours can be
+_START_UP_NAMES = ("main.py", "uqrs_profile.py")
+_START_UP_BYTES = 4096  # more than one of ours can be
 _LINE_BYTES = 256
 
 
@@ -27,7 +27,7 @@ def _digest(path: str) -> str:
 
 
 def _walk(folder: str) -> None:
-    """Lists the top folder and lib, and everything in lib/uqrs. Only what is ours is read."""
+    """Lists the top folder and lib, and everything in lib/uqrs. Only what may be ours is read."""
     for name in os.listdir(folder or "."):
         path = folder + name
         status = os.stat(path)
@@ -37,11 +37,16 @@ def _walk(folder: str) -> None:
             if ours or path == "lib":
                 _walk(path + "/")
         else:
-            print("file:", json.dumps([path, status[6], _digest(path) if ours else ""]))
-        if path == "main.py" and not status[0] & _FOLDER:
-            with open(path, "rb") as file:
-                for _ in range(0, min(status[6], _MAIN_BYTES), _LINE_BYTES):
-                    print("main:", json.dumps(binascii.hexlify(file.read(_LINE_BYTES)).decode()))
+            starts = path in _START_UP_NAMES
+            print("file:", json.dumps([path, status[6], _digest(path) if ours or starts else ""]))
+            if starts:
+                _show(path, min(status[6], _START_UP_BYTES))
+
+
+def _show(path: str, size_bytes: int) -> None:
+    with open(path, "rb") as file:
+        for _ in range(0, size_bytes, _LINE_BYTES):
+            print("text:", json.dumps([path, binascii.hexlify(file.read(_LINE_BYTES)).decode()]))
 
 
 def _has(module: str, names: "tuple[str, ...]" = ()) -> bool:

@@ -37,14 +37,14 @@ class Emulator(EmulatedPico):
         circuitpython = is_circuitpython(image)
         stock = load_profile("pico-circuitpython" if circuitpython else "pico")
         chosen = stock if profile is None else dataclasses.replace(stock, settings=dict(profile))
-        start = chosen.main_py().encode()
         if circuitpython:
-            files = {**builds.board_files(builds.POLLED, firmware), "code.py": start}
+            files = builds.board_files(builds.POLLED, firmware)
             files[SETTINGS_FILE] = with_stack_room(b"")
             if chosen.settings.get("front_end", {}).get("kind", "").startswith("ads"):
                 files |= _library("adafruit_ads1x15")
         else:
-            files = {**builds.board_files("armv6m", firmware), "main.py": start}
+            files = builds.board_files("armv6m", firmware)
+        files |= chosen.start_up_files()
         self.circuit = Circuit(chosen.settings, patient or demo(), path)
         super().__init__(image, files, self.circuit.connect)
 

@@ -1,0 +1,47 @@
+"""A short replay into a board that has just been flashed, compared with the reference.
+
+It tests the very code that is on the board, which the compilers on this computer made.
+"""
+
+import logging
+from collections import Counter
+
+from microqrs.common.errors import MicroqrsError
+from microqrs.common.settings import Settings
+from microqrs.device.link.connection import Connection
+from microqrs.device.link.injection import Injection
+from microqrs.device.profiles import Profile
+from microqrs.events import Beat
+from microqrs.records.conditioning import condition
+from microqrs.records.synthetic import demo
+from uqrs.profile import DEFAULTS
+
+_log = logging.getLogger(__name__)
+
+CHECK_S = 12  # past the detectors' learning, and as far as the demo's first ventricular beat
+
+
+class Mismatch(MicroqrsError):
+    """The board's events are not the reference's."""
+
+
+def replay_demo(profile: Profile, connection: Connection) -> int:
+    """With the profile's detector, analyses and rate. Returns the number of beats."""
+    from microqrs.reference.pipeline import reference_events  # numba is slow to import
+
+    _log.info("checking it against the reference")
+    given = {**DEFAULTS, **profile.settings}
+    settings = Settings(given["detector"], given["set"], **given["analyses"])
+    rate_hz = given["rate_hz"]
+    signal = condition(demo(duration_s=CHECK_S), rate_hz, [rate_hz])
+    expected = Counter(reference_events(signal.chunks(), settings, rate_hz, signal.counts_per_mv))
+    connection.greet()
+    injection = Injection(connection, settings.start_body(rate_hz, signal.counts_per_mv))
+    found = Counter(injection.play(signal.chunks()))
+    if differing := (found - expected) + (expected - found):
+        first_s = min(event.sample for event in differing) / rate_hz
+        raise Mismatch(
+            f"the firmware runs, but differs from the reference {first_s:.1f} s into the demo; "
+            f"'microqrs replay demo --target {connection.transport.name}' shows how"
+        )
+    return sum(isinstance(event, Beat) for event in found)
