@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from microqrs.api.measurements import variability as variability
     from microqrs.api.records import replay as replay
     from microqrs.api.records import score as score
+    from microqrs.api.records import score_beats as score_beats
     from microqrs.api.records import write_beats as write_beats
     from microqrs.api.records import write_report as write_report
     from microqrs.api.signals import BeatStream as BeatStream
@@ -43,7 +44,7 @@ _NAMES_BY_MODULE = {
     "api.costs": ["bench", "bench_load"],
     "api.live": ["Listening", "follow", "listen", "watch"],
     "api.measurements": ["redraw", "variability"],
-    "api.records": ["replay", "score", "write_beats", "write_report"],
+    "api.records": ["replay", "score", "score_beats", "write_beats", "write_report"],
     "api.signals": ["BeatStream", "detect"],
     "analysis.hrv": ["Variability"],
     "evaluate.matching": ["Score"],

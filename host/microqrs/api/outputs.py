@@ -84,10 +84,11 @@ def _cause(error: BaseException) -> str:
 
 
 def _properties(options: RunOptions) -> dict[str, object]:
+    unconnected = "none" if options.beats else "reference"
     return {
-        "detector": options.settings.detector,
+        "detector": options.subject,
         **{f"set.{key}": value for key, value in options.settings.parameters.items()},
-        "target": options.target.name if options.target else "reference",
+        "target": options.target.name if options.target else unconnected,
         "tolerance_ms": f"{1000 * options.tolerance_s:g}",
         "skip_s": f"{options.skip_s:g}",
     }

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Literal
+
+from numpy.typing import ArrayLike
 
 from microqrs.analysis import files
 from microqrs.analysis.files import check_output as check_output
 from microqrs.api.arguments import AnyTarget, as_target, check_run
 from microqrs.api.outputs import Outputs
-from microqrs.api.scoring import evaluate_databases, evaluate_run
+from microqrs.api.scoring import delay_in_seconds, evaluate_databases, evaluate_run, usual_skip_s
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
 from microqrs.common.settings import AnySettings, as_settings
 from microqrs.common.values import as_list
-from microqrs.evaluate.matching import TOLERANCE_MS
+from microqrs.evaluate.matching import TOLERANCE_MS, Score, match_beats
 from microqrs.evaluate.options import RunOptions, Via
 from microqrs.evaluate.run import AnyRecord, Run, as_recording
 from microqrs.evaluate.scores import Scores
@@ -53,13 +56,18 @@ def score(
     seconds: float | None = None,
     rate_hz: int | None = None,
     tolerance_ms: float = TOLERANCE_MS,
-    skip_s: float = 0.0,
+    skip_s: float | None = None,
     report: str | Path | None = None,
     jobs: int = 1,
     progress: Progress | None = None,
+    beats: str | Path | None = None,
+    annotator: str | None = None,
+    delay_ms: float | Literal["auto"] | None = None,
+    ec57: bool = False,
 ) -> Scores:
     """Accuracy on each record of some databases or folders, on the reference or on a `target`.
 
+    `beats` names a folder of anyone's beats to score instead. `skip_s` is 0, or 300 with `ec57`.
     `report` names an HTML page to write. More `jobs` than one start processes, so a script must
     then have the usual `if __name__ == "__main__"`.
     """
@@ -75,13 +83,35 @@ def score(
         seconds=seconds,
         rate_hz=rate_hz,
         target=None if target is None else as_target(target),
+        beats=None if beats is None else Path(beats),
+        annotator=annotator,
+        delay_s=delay_in_seconds(delay_ms),
         tolerance_s=tolerance_ms / 1000,
-        skip_s=skip_s,
+        skip_s=usual_skip_s(ec57) if skip_s is None else skip_s,
+        ec57=ec57,
     )
     outputs = Outputs("score", Path(report) if report else None)
     evaluation = evaluate_databases(names, options, outputs, jobs, progress)
     outputs.write(evaluation)
     return evaluation.scores
+
+
+def score_beats(
+    record: AnyRecord,
+    times_s: ArrayLike,
+    *,
+    tolerance_ms: float = TOLERANCE_MS,
+    skip_s: float = 0.0,
+) -> Score:
+    """Anyone's beats, in seconds from the record's start, against its annotations."""
+    from microqrs.evaluate.listed_beats import checked_times
+
+    recording = as_recording(record)
+    if recording.annotations is None:
+        raise InputError(f"{recording.name} has no beat annotations to score against")
+    found_s = checked_times(times_s, recording.duration_s, "the beats' times")
+    found_s = found_s[found_s < recording.duration_s]
+    return match_beats(recording.annotations, found_s, tolerance_ms / 1000, skip_s).score
 
 
 def write_beats(run: Run, path: str | Path) -> None:

@@ -1,11 +1,17 @@
 """Running and scoring by one set of options: what `replay`, `score` and `report` share."""
 
-from collections.abc import Iterable
+import logging
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from microqrs.api.outputs import Evaluation, Outputs
+from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
+from microqrs.evaluate.ec57 import LEARNING_S
 from microqrs.evaluate.options import RunOptions as RunOptions
 from microqrs.evaluate.run import Run
 from microqrs.evaluate.scores import RecordScore as RecordScore
@@ -13,9 +19,23 @@ from microqrs.evaluate.scores import Scores, score_records, score_run
 from microqrs.evaluate.scores import score_figures as score_figures
 from microqrs.records import list_databases
 
+_log = logging.getLogger(__name__)
+
+_MOST_HINTS = 5
+
+
+def usual_skip_s(ec57: bool) -> float:
+    return LEARNING_S if ec57 else 0.0
+
+
+def delay_in_seconds(delay_ms: Any) -> Any:
+    """Anything but a number is left for RunOptions to judge."""
+    return float(delay_ms) / 1000 if isinstance(delay_ms, numbers.Real) else delay_ms
+
 
 def evaluate_run(record: str, run: Run, options: RunOptions, outputs: Outputs) -> Evaluation:
     result = score_run(record, run, options)
+    _log_hints([result])
     digests = []
     if outputs.page:
         from microqrs.views.report.digest import Budget, make_digest  # slow to load
@@ -32,9 +52,28 @@ def evaluate_databases(
     progress: Progress | None = None,
 ) -> Evaluation:
     records, describe = list_databases(names), None
+    if options.beats:
+        _check_one_list_each(records, options.beats)
     if outputs.page:
         from microqrs.views.report.digest import Budget, make_digest
 
         describe = partial(make_digest, budget=Budget.for_each_of(len(records)))
     scores, digests = score_records(records, options, jobs, progress, describe)
+    _log_hints(scores.records)
     return Evaluation(" ".join(map(str, names)), options, scores, digests)
+
+
+def _check_one_list_each(records: Sequence[str], beats: Path) -> None:
+    if len(records) > 1 and beats.exists() and not beats.is_dir():
+        raise InputError(f"{beats} holds one record's beats; for several, give a folder")
+    ((name, count),) = Counter(Path(record).name for record in records).most_common(1)
+    if count > 1:
+        raise InputError(f"{count} records are called {name}, so score them apart")
+
+
+def _log_hints(results: Sequence[RecordScore]) -> None:
+    hints = [f"{each.record}: {hint}" for each in results for hint in each.hints]
+    for hint in hints[:_MOST_HINTS]:
+        _log.warning("%s", hint)
+    if len(hints) > _MOST_HINTS:
+        _log.warning("there are %d more such warnings", len(hints) - _MOST_HINTS)

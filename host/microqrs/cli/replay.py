@@ -68,7 +68,7 @@ def _print_json(run: "Run", result: "RecordScore") -> None:
             "detector": run.settings.detector,
             **(dataclasses.asdict(run.identity) if run.identity else {}),
             **run.sampling(),
-            "beats": result.beat_count,
+            "beats": len(run.beats),
             "mismatches": result.mismatch_count,
             "first_mismatch": result.first_mismatch,
             **score_figures(result.score),
@@ -91,7 +91,7 @@ def _print_text(run: "Run", result: "RecordScore") -> None:
             "sampling  {front_end} by {pacing} at {measured_rate_hz:.3f} Hz, {lost_ticks} ticks "
             "lost; correlation with the record {correlation:.3f}".format_map(sampling)
         )
-    beats, mismatches = result.beat_count, result.mismatch_count
+    beats, mismatches = len(run.beats), result.mismatch_count
     click.echo(f"result    {beats} beats, {mismatches} mismatches with the reference")
     if score is None:
         click.echo("accuracy  unknown: the record has no beat annotations")

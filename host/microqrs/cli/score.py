@@ -1,10 +1,10 @@
 """`microqrs score`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from microqrs.cli import measurements, options, output, scoring_options
+from microqrs.cli import ec57_table, measurements, options, output, scoring_options
 
 if TYPE_CHECKING:
     from microqrs.api.outputs import Outputs
@@ -15,6 +15,14 @@ if TYPE_CHECKING:
 @click.argument("databases", metavar="DATABASE...", nargs=-1, required=True)
 @scoring_options.output_options
 @scoring_options.run_options(target=None, boundaries=False)
+@click.option(
+    "--beats",
+    type=options.PATH,
+    metavar="DIR",
+    help="Score anyone's beats: DIR/<record name>.csv with a time_s column, or WFDB annotations.",
+)
+@click.option("--annotator", metavar="EXTENSION", help="Which files in DIR, if it has several.")
+@click.option("--ec57", is_flag=True, help="The standard's report: from 5 min, no paced records.")
 @click.option("--jobs", type=click.IntRange(min=1), help="Records at a time: one a core.")
 @options.json_option
 def score(
@@ -41,18 +49,26 @@ def score(
         raise click.UsageError("none of these records has beat annotations (.atr) to score against")
     differing = [each for each in scores.records if each.mismatch_count]
     if as_json:
+        standard = {"ec57": scores.ec57} if run_options.ec57 else {}
         output.print_json(
-            {"detector": run_options.settings.detector, "records": rows, "gross": total, **measured}
+            {"detector": run_options.subject, "records": rows, "gross": total} | standard | measured
         )
     else:
-        keys = [key for key in _HEADINGS if run_options.target or key != "mismatches"]
-        output.print_table(
-            [_HEADINGS[key] for key in keys], ([row[key] for key in keys] for row in [*rows, total])
-        )
+        if run_options.ec57:
+            ec57_table.print_ec57(scores.ec57, run_options.skip_s)
+        else:
+            _print_rows(rows, total)
         measurements.print_summary(measured)
         for each in differing:
             click.echo(f"first mismatch in {each.record}: {each.first_mismatch}")
     return 0 if outputs.write(evaluation) else 1
+
+
+def _print_rows(rows: list[dict[str, Any]], total: dict[str, Any]) -> None:
+    keys = [key for key in _HEADINGS if key not in _IF_KNOWN or total[key] is not None]
+    output.print_table(
+        [_HEADINGS[key] for key in keys], ([row[key] for key in keys] for row in [*rows, total])
+    )
 
 
 _HEADINGS = {
@@ -66,5 +82,7 @@ _HEADINGS = {
     "f1": "F1",
     "median_delay_ms": "delay ms",
     "p99_delay_ms": "99% ms",
+    "constant_delay_ms": "taken off ms",
     "mismatches": "mismatches",
 }
+_IF_KNOWN = ("constant_delay_ms", "mismatches")

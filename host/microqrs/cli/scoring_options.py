@@ -12,6 +12,12 @@ from microqrs.cli import options
 from microqrs.cli.measurements import measurement_options
 from microqrs.cli.options import PATH, POSITIVE, Command, Number
 
+
+class _Delay(Number):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if value == "auto" else super().convert(value, param, ctx)
+
+
 _scoring_options = options.all_of(
     click.option(
         "--tolerance",
@@ -26,9 +32,15 @@ _scoring_options = options.all_of(
         "--skip",
         "skip_s",
         type=Number(min=0),
-        default=0,
         metavar="SECONDS",
         help="Leave the start out of the score. EC57 leaves out 300.",
+    ),
+    click.option(
+        "--delay",
+        "delay_ms",
+        type=_Delay(),
+        metavar="MS|auto",
+        help="Take a constant delay off each beat's time. auto finds it for each record.",
     ),
 )
 
@@ -45,12 +57,21 @@ def run_options(
         @options.record_options
         @_scoring_options
         @functools.wraps(command)
-        def with_run_options(tolerance_ms: float, **rest: Any) -> Any:
-            from microqrs.api.scoring import RunOptions
+        def with_run_options(
+            tolerance_ms: float, skip_s: float | None, delay_ms: float | str | None, **rest: Any
+        ) -> Any:
+            from microqrs.api.scoring import RunOptions, delay_in_seconds, usual_skip_s
 
+            # Some are declared here, and some by the command itself.
             names = [field.name for field in dataclasses.fields(RunOptions)]
             given = {name: rest.pop(name) for name in names if name in rest}
-            return command(run_options=RunOptions(tolerance_s=tolerance_ms / 1000, **given), **rest)
+            chosen = RunOptions(
+                tolerance_s=tolerance_ms / 1000,
+                skip_s=usual_skip_s(given.get("ec57", False)) if skip_s is None else skip_s,
+                delay_s=delay_in_seconds(delay_ms),
+                **given,
+            )
+            return command(run_options=chosen, **rest)
 
         return with_run_options
 

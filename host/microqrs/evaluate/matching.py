@@ -47,6 +47,7 @@ class Matching:
     detected: NDArray[np.int64]
     missed: NDArray[np.int64]
     false: NDArray[np.int64]
+    skipped_count: int = 0  # of detections in the start that was left out
 
     @property
     def score(self) -> Score:
@@ -66,11 +67,16 @@ def match_beats(
     tolerance_s: float = TOLERANCE_S,
     skip_s: float = 0.0,
 ) -> Matching:
-    """Pair beats one to one, leaving out flutter and the first `skip_s` seconds."""
+    """Pair beats one to one, leaving out flutter and the first `skip_s` seconds.
+
+    Where a record was cut short within a QRS, that beat may be found or not, and does not count.
+    """
     check_scoring(tolerance_s, skip_s)
-    truth = annotations.times_s
+    cut_off = [annotations.next_s] if annotations.next_s < math.inf else []
+    truth = np.append(annotations.times_s, cut_off)
     found = np.asarray(detected_s, dtype=np.float64)
     scored_truth = _is_scored(truth, annotations, skip_s)
+    scored_truth[len(annotations.times_s) :] = False
     scored_found = _is_scored(found, annotations, skip_s)
 
     order = np.argsort(found, kind="stable")
@@ -80,11 +86,14 @@ def match_beats(
     counted = scored_truth[annotated]
     scored_truth[annotated] = False
     scored_found[detected] = False
+    placed_s = found.copy()
+    placed_s[detected] = truth[annotated]
     return Matching(
         annotated[counted],
         detected[counted],
         np.flatnonzero(scored_truth),
         np.flatnonzero(scored_found),
+        int(np.sum(placed_s < skip_s)) if skip_s else 0,
     )
 
 

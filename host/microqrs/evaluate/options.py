@@ -1,12 +1,15 @@
 """The one set of options by which records are opened, run and scored."""
 
+import math
 from dataclasses import KW_ONLY, dataclass, field, replace
+from pathlib import Path
 from typing import Literal
 
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
 from microqrs.common.settings import Settings
 from microqrs.device.targets import Target
+from microqrs.evaluate.delay import find_delay_s
 from microqrs.evaluate.matching import TOLERANCE_S, check_scoring
 from microqrs.evaluate.run import Run, run_reference
 from microqrs.evaluate.via_serial import replay_via_serial
@@ -29,8 +32,12 @@ class RunOptions:
     target: Target | None = None  # None runs the reference
     via: Via = "serial"
     player: str | None = None  # the port of a second board, which has the DAC
+    beats: Path | None = None  # a file or folder of beats to score, in place of running anything
+    annotator: str | None = None  # the extension of the files in that folder
+    delay_s: float | Literal["auto"] | None = None  # to take off each beat's time
     tolerance_s: float = TOLERANCE_S
     skip_s: float = 0.0
+    ec57: bool = False  # leave paced records out
 
     def __post_init__(self) -> None:
         check_scoring(self.tolerance_s, self.skip_s)
@@ -38,11 +45,45 @@ class RunOptions:
             raise InputError(f"via is 'serial' or 'dac', not {self.via!r}")
         if self.player and self.via != "dac":
             raise InputError("--player needs --via dac")
+        if self.annotator and not self.beats:
+            raise InputError("--annotator needs --beats")
+        if self.beats and (self.target or self.settings != Settings() or self.rate_hz):
+            raise InputError(
+                "--beats scores beats that were found already, so it takes no target, detector, "
+                "rate or measurement"
+            )
+        delay_s = self.delay_s
+        if delay_s not in (None, "auto") and (
+            isinstance(delay_s, str) or not math.isfinite(delay_s)
+        ):
+            raise InputError(f"a delay is a number of milliseconds or 'auto', not {delay_s!r}")
+
+    @property
+    def subject(self) -> str:
+        """What is being scored."""
+        return f"the beats in {self.beats}" if self.beats else self.settings.detector
+
+    @property
+    def runs_a_detector(self) -> bool:
+        """Whether the beats come from `settings`."""
+        return not self.beats
 
     def open(self, record: str) -> Recording:
         return open_record(record, channel=self.channel, fs_hz=self.fs_hz, seconds=self.seconds)
 
     def run(self, recording: Recording, progress: Progress | None = None) -> Run:
+        run = self._find_beats(recording, progress)
+        delay_s = self.delay_s
+        if isinstance(delay_s, str):
+            annotations = recording.annotations
+            delay_s = find_delay_s(annotations.times_s, run.beats.time_s) if annotations else None
+        return run if delay_s is None else run.without_delay(delay_s)
+
+    def _find_beats(self, recording: Recording, progress: Progress | None) -> Run:
+        if self.beats:
+            from microqrs.evaluate.listed_beats import run_from_list  # wfdb is slow to load
+
+            return run_from_list(recording, self.beats, self.annotator)
         if self.target is None:
             return run_reference(recording, self.settings, rate_hz=self.rate_hz, progress=progress)
         if self.via == "serial":

@@ -2,8 +2,11 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 import uqrs.detectors
 from microqrs.analysis.table import Beats, tabulate
@@ -13,6 +16,7 @@ from microqrs.common.settings import AnySettings, Settings, as_settings
 from microqrs.device.link.connection import Identity
 from microqrs.device.targets import Target
 from microqrs.evaluate.comparison import Mismatch
+from microqrs.evaluate.heart_rate import Readings
 from microqrs.evaluate.matching import TOLERANCE_MS, Matching, Score, match_beats
 from microqrs.events import Event
 from microqrs.records import open_record
@@ -39,6 +43,9 @@ class Run:
     identity: Identity | None = None
     mismatches: list[Mismatch] = field(default_factory=list)
     target: Target | None = None
+    _: KW_ONLY
+    symbols: NDArray[np.str_] | None = None  # a WFDB code for each beat, if they were classified
+    delay_s: float | None = None  # a constant delay that has been taken off the beats' times
 
     @property
     def rate_hz(self) -> int:
@@ -56,6 +63,14 @@ class Run:
         if self.recording.annotations is None:
             return None
         return match_beats(self.recording.annotations, self.beats.time_s, tolerance_s, skip_s)
+
+    def without_delay(self, delay_s: float) -> "Run":
+        beats = replace(self.beats, time_s=self.beats.time_s - delay_s)
+        return replace(self, beats=beats, delay_s=delay_s)
+
+    def readings(self) -> Readings:
+        """The heart rate that was shown."""
+        return Readings(self.beats.time_s, self.beats.heart_rate_bpm)
 
     def counts(self) -> Counts:
         """The samples by which `events` are numbered."""

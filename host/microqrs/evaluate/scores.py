@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
 from microqrs.device.targets import VIRTUAL
+from microqrs.evaluate import ec57
 from microqrs.evaluate.comparison import first_mismatch
+from microqrs.evaluate.heart_rate import RateError, rate_error
+from microqrs.evaluate.hints import scoring_hints
 from microqrs.evaluate.matching import Matching, Score
 from microqrs.evaluate.measurements import Measurements, measure, summarise
 from microqrs.evaluate.options import RunOptions
@@ -24,13 +28,19 @@ Description = TypeVar("Description")
 @dataclass(frozen=True)
 class RecordScore:
     record: str
-    beat_count: int
+    beat_count: int  # without those of a skipped start
     score: Score | None  # None for a record without annotations
     delays_ms: NDArray[np.float64]  # from each annotated R peak to its report
     mismatch_count: int | None  # None on the reference
     first_mismatch: str | None
-    matching: Matching | None = field(default=None, kw_only=True)
-    measurements: Measurements | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    matching: Matching | None = None
+    classes: ec57.Tally = field(default_factory=ec57.Tally)
+    classified: bool = False  # whether `classes` tells detected V and S beats from normal ones
+    rate_error: RateError = field(default_factory=RateError)
+    constant_delay_ms: float | None = None  # taken off before the beats were matched
+    hints: Sequence[str] = ()
+    measurements: Measurements | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,7 @@ class Scores:
     """Several records' scores, and what they come to together."""
 
     records: Sequence[RecordScore]
+    paced: Sequence[str] = ()  # the records that EC57's rules left out
 
     @property
     def gross(self) -> Score | None:
@@ -56,6 +67,14 @@ class Scores:
         """Boundaries, fibrillation and compression, as `score --json` gives them."""
         return summarise([each.measurements for each in self.records if each.measurements])
 
+    @property
+    def ec57(self) -> dict[str, Any]:
+        """The standard's table, as `score --ec57 --json` gives it."""
+        scored = [each for each in self.records if each.score is not None]
+        rows = [(each.record, each.classes, each.rate_error) for each in scored]
+        table = ec57.summarise(rows, any(each.classified for each in scored))
+        return {**table, "paced_records": list(self.paced)}
+
     def delay_ms(self, percentile: float = 50) -> int | None:
         """From R peak to report, over all the beats found."""
         delays_ms = np.concatenate([np.empty(0), *(each.delays_ms for each in self.records)])
@@ -63,12 +82,15 @@ class Scores:
 
     def figures(self) -> dict[str, Any]:
         """As `score --json` gives a row."""
+        constants_ms = [ms for each in self.records if (ms := each.constant_delay_ms) is not None]
         return {
             "beats": sum(each.beat_count for each in self.records),
             **score_figures(self.gross),
             "median_delay_ms": self.delay_ms(50),
             "p99_delay_ms": self.delay_ms(99),
             "mismatches": self.mismatch_count,
+            "constant_delay_ms": round(float(np.median(constants_ms))) if constants_ms else None,
+            **sum((each.rate_error for each in self.records), RateError()).figures(),
         }
 
     def rows(self) -> list[dict[str, Any]]:
@@ -84,19 +106,32 @@ def score_figures(score: Score | None) -> dict[str, Any]:
 
 
 def score_run(record: str, run: Run, options: RunOptions) -> RecordScore:
-    matching = run.matching(options.tolerance_s, options.skip_s)
-    delays_s = np.empty(0)
-    if matching and run.recording.annotations:
-        peaks_s = run.recording.annotations.times_s[matching.annotated]
-        delays_s = run.beats.reported_s[matching.detected] - peaks_s
-    return RecordScore(
+    annotations, skip_s = run.recording.annotations, options.skip_s
+    result = RecordScore(
         record,
-        len(run.beats),
-        matching.score if matching else None,
-        1000 * delays_s,
+        int(np.sum(run.beats.time_s >= skip_s)) if skip_s else len(run.beats),
+        None,
+        np.empty(0),
         len(run.mismatches) if run.identity else None,
         first_mismatch(run.mismatches).explain(run.rate_hz) if run.mismatches else None,
+        constant_delay_ms=None if run.delay_s is None else 1000 * run.delay_s,
+    )
+    if annotations is None:
+        return result
+    result = replace(result, rate_error=rate_error(run.readings(), annotations, skip_s))
+    matching = run.matching(options.tolerance_s, skip_s)
+    if matching is None:
+        return result
+    delays_s = run.beats.reported_s[matching.detected] - annotations.times_s[matching.annotated]
+    return replace(
+        result,
+        beat_count=len(run.beats) - matching.skipped_count,
+        score=matching.score,
+        delays_ms=1000 * delays_s[np.isfinite(delays_s)],
         matching=matching,
+        classes=ec57.tally_classes(annotations, matching, run.symbols),
+        classified=run.symbols is not None,
+        hints=scoring_hints(run, matching, options.tolerance_s, skip_s),
     )
 
 
@@ -110,21 +145,34 @@ def score_records(
     """The scores, and what `describe` makes of each run. The runs are too large to keep."""
     if options.target and options.target.name not in VIRTUAL:
         jobs = 1  # there is one board
-    results, descriptions = [], []
+    results, descriptions, paced = [], [], []
     with closing(in_parallel(partial(_score_record, options, describe), records, jobs)) as done:
-        for result, description in done:
-            results.append(result)
+        for number, (result, description) in enumerate(done):
+            if result is None:
+                paced.append(records[number])
+            else:
+                results.append(result)
             if description is not None:
                 descriptions.append(description)
             if progress:
-                progress(len(results) / len(records))
-    return Scores(results), descriptions
+                progress((number + 1) / len(records))
+    if not results:
+        raise InputError("EC57 leaves paced records out, and these are all paced")
+    return Scores(results, paced), descriptions
 
 
 def _score_record(
     options: RunOptions, describe: Callable[[Run, RecordScore], Description] | None, record: str
-) -> tuple[RecordScore, Description | None]:
-    run = options.run(options.open(record))
+) -> tuple[RecordScore | None, Description | None]:
+    recording = options.open(record)
+    if options.ec57 and ec57.is_paced(recording.annotations):
+        return None, None
+    if options.ec57 and recording.duration_s <= options.skip_s:
+        raise InputError(
+            f"{record} lasts {recording.duration_s:.0f} s, and the first {options.skip_s:g} s are "
+            "left out; --skip changes that"
+        )
+    run = options.run(recording)
     result = score_run(record, run, options)
     if options.settings.analyses():
         result = replace(result, measurements=measure(record, run))

@@ -27,6 +27,7 @@ from uqrs.protocol import NO_SAMPLE
 _log = logging.getLogger(__name__)
 
 _FULL_SCALE = 32767
+_HALF_QRS_S = 0.05
 _CLIPPED_SHARE_TO_MENTION = 0.001
 
 
@@ -147,10 +148,12 @@ def _warn_of_losses(capture: Capture) -> None:
 
 def _shifted(beats: Beats, lag_s: float, duration_s: float) -> Beats:
     """Those that lie within the record, in its own time."""
-    inside = (beats.time_s >= lag_s) & (beats.time_s < lag_s + duration_s)
+    # The mark of a QRS that the end cuts short may lie just after it.
+    inside = (beats.time_s >= lag_s) & (beats.time_s < lag_s + duration_s + _HALF_QRS_S)
     columns = {
         field.name: getattr(beats, field.name)[inside] for field in dataclasses.fields(beats)
     }
     for name in ("time_s", "reported_s", "onset_s", "offset_s"):
         columns[name] -= lag_s
+    columns["time_s"] = np.minimum(columns["time_s"], duration_s)
     return Beats(**columns)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 Millivolts = NDArray[np.float64]
 
 CHUNK_SAMPLES = 1 << 18
+BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,13 @@ class Annotations:
     times_s: NDArray[np.float64]
     symbols: NDArray[np.str_]  # WFDB beat codes, such as N and V
     flutter_s: tuple[tuple[float, float], ...] = ()  # episodes that scoring leaves out
+    next_s: float = math.inf  # where a record was cut short, the first beat that was cut off
 
     def before(self, end_s: float) -> "Annotations":
         kept = self.times_s < end_s
         flutter = tuple((start, min(end, end_s)) for start, end in self.flutter_s if start < end_s)
-        return Annotations(self.times_s[kept], self.symbols[kept], flutter)
+        next_s = float(self.times_s[~kept].min(initial=self.next_s))
+        return Annotations(self.times_s[kept], self.symbols[kept], flutter, next_s)
 
 
 @dataclass(frozen=True)

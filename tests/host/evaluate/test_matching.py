@@ -47,3 +47,9 @@ times = st.lists(st.integers(0, 2000), unique=True, max_size=40).map(lambda t: n
 def test_every_beat_is_counted_once(truth_s, found_s):
     result = score(truth_s, found_s)
     assert (result.true + result.missed, result.true + result.false) == (len(truth_s), len(found_s))
+
+
+def test_a_beat_that_the_end_cuts_counts_neither_way():
+    cut = Annotations(np.array([1, 2.02, 3]), np.full(3, "N")).before(2.5).before(2)
+    assert match_beats(cut, [1, 1.99]).score == match_beats(cut, [1]).score == Score(1, 0, 0)
+    assert match_beats(cut, [1, 1.8]).score == Score(1, 0, 1)

@@ -276,6 +276,8 @@ def test_in_a_browser_markup_is_shown_and_fits_a_phone(tmp_path, visit):  # noqa
 def test_in_a_browser_a_database_unfolds_record_by_record(records, tmp_path, visit):  # noqa: F811
     microqrs("score", records, *BOX, "--jobs", 1, "--report", tmp_path / "page.html")
     page = visit((tmp_path / "page.html").as_uri(), PHONE)
+    cell = page.locator("#records th:has-text('F1')").bounding_box()
+    assert cell["x"] + cell["width"] < PHONE["width"]
     page.click("#records a:has-text('wrong')")
     assert len(drawn(page.locator("details[open] figure.missed .plot"), "missed")["x"]) == 1
     assert fits_its_width(page)

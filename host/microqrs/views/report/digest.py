@@ -40,6 +40,7 @@ class Budget(NamedTuple):
 @dataclass(frozen=True)
 class Digest:
     result: RecordScore
+    beat_count: int  # in all of the record
     channel: str
     synthetic: bool
     duration_s: float
@@ -61,12 +62,14 @@ def make_digest(run: Run, result: RecordScore, budget: Budget) -> Digest:
     marks_s = finding_times(run, matching)
     beats, hrv = run.beats, variability(run.beats)
     delays_ms = result.delays_ms if matching else 1000 * (beats.reported_s - beats.time_s)
+    delays_ms = delays_ms[np.isfinite(delays_ms)]
     rr_ms = beats.rr_ms[np.isfinite(beats.rr_ms)]
     widths_ms = 1000 * (beats.offset_s - beats.onset_s)
     widths_ms = widths_ms[np.isfinite(widths_ms)]
     statuses, counts = np.unique(beats.status, return_counts=True)
     return Digest(
         result,
+        beat_count=len(beats),
         channel=run.recording.channel,
         synthetic=run.recording.synthetic,
         duration_s=run.recording.duration_s,

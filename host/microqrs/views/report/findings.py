@@ -52,4 +52,5 @@ def _detail(run: Run, matching: Matching | None, kind: str, index: int) -> str:
     assert matching and run.recording.annotations
     if kind == "missed":
         return f"annotated {run.recording.annotations.symbols[matching.missed[index]]}"
-    return f"signal status: {run.beats.status[matching.false[index]]}"
+    status = run.beats.status[matching.false[index]]
+    return "" if status == "unknown" else f"signal status: {status}"
