@@ -27,7 +27,7 @@ _PACED = "/"
 Tally = Counter[str]
 CELLS = tuple(true + said for said, true in product("nsvo", "NSVFO") if true + said != "Oo")
 
-# Each statistic's right cells, and its wrong ones. A fusion beat that is called V or S is neither.
+# Each statistic's right cells, and its wrong ones. An F that is called V or S is neither.
 _FOUND = tuple(true + said for true, said in product("NSVF", "nsv"))
 _STATISTICS = {
     "q_se": (_FOUND, ("No", "So", "Vo", "Fo")),
