@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from microqrs.analysis.table import Beats as Beats
     from microqrs.api.costs import bench as bench
     from microqrs.api.costs import bench_load as bench_load
+    from microqrs.api.emulation import emulate as emulate
     from microqrs.api.live import Listening as Listening
     from microqrs.api.live import follow as follow
     from microqrs.api.live import listen as listen
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 _NAMES_BY_MODULE = {
     "api.costs": ["bench", "bench_load"],
+    "api.emulation": ["emulate"],
     "api.live": ["Listening", "follow", "listen", "watch"],
     "api.measurements": ["redraw", "variability"],
     "api.records": ["replay", "score", "score_beats", "write_beats", "write_report"],

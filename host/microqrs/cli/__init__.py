@@ -17,7 +17,18 @@ import uqrs
 from microqrs.common.errors import InputError, MicroqrsError
 
 # Each is a module of this package, with a command of the same name.
-COMMANDS = ("replay", "detect", "score", "flash", "monitor", "report", "hrv", "study", "bench")
+COMMANDS = (
+    "replay",
+    "detect",
+    "score",
+    "flash",
+    "emulate",
+    "monitor",
+    "report",
+    "hrv",
+    "study",
+    "bench",
+)
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141

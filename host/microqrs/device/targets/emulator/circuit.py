@@ -1,6 +1,7 @@
 """What is wired to the emulated Pico: an ECG amplifier, I2C chips, and a DAC looped back."""
 
 import random
+from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -50,7 +51,9 @@ class Circuit:
         self.dac_times_s: list[float] = []  # at which it was set
         self.trigger_times_s: list[float] = []  # of rising edges at the pin
         self._profile = complete(dict(profile))
-        self._patient_mv = patient.millivolts().tolist()
+        self._patient_mv = array("f")
+        for chunk in patient.chunks_mv():
+            self._patient_mv.frombytes(chunk.astype("f").tobytes())
         self._patient_hz = patient.fs_hz
         self._noise = random.Random(0)
         self._dac_share = 0.5

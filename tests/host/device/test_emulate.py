@@ -1,0 +1,70 @@
+"""`microqrs emulate`: its server, with a stand-in board and with the emulated Pico."""
+
+import socket
+import time
+from contextlib import closing
+
+import pytest
+
+import microqrs as api
+from microqrs.common.errors import LinkError
+from microqrs.device.flashing.tools import run_tool
+from microqrs.device.targets.emulator.server import Server
+from support.bench_board import BenchBoard
+from support.commands import microqrs
+from support.needs import needs_image
+
+
+@pytest.fixture
+def server():
+    with closing(Server(0)) as server:
+        yield server
+
+
+def test_one_program_after_another_reaches_the_board(server):
+    server.start(BenchBoard(), 1)
+    for _ in range(2):
+        run = api.replay(api.open_record("demo", seconds=5), "box", target=server.url)
+        assert (run.identity.board, run.mismatches) == ("bench", []) and len(run.beats) > 3
+
+
+def test_a_second_program_is_turned_away(server):
+    server.start(BenchBoard(), 1)
+    address = ("127.0.0.1", int(server.url.rpartition(":")[2]))
+    with socket.create_connection(address), socket.create_connection(address, 10) as second:
+        assert second.recv(1) == b""
+
+
+@pytest.mark.parametrize("speed", [1, 4])
+def test_an_idle_board_does_not_run_ahead_of_the_real_clock(server, speed):
+    board = BenchBoard()
+    began_s = time.monotonic()
+    server.start(board, speed)
+    time.sleep(0.3)
+    server.close()
+    assert 0 < board.clock_s() <= speed * (time.monotonic() - began_s + 0.03)
+
+
+def test_a_failure_of_the_emulator_is_reported(server):
+    server.start(BenchBoard(to_host=lambda data: 1 / 0), 1)
+    with pytest.raises(LinkError, match="the emulator stopped: division by zero"):
+        server.wait()
+
+
+def test_what_cannot_be_emulated_is_refused(server):
+    for board in ("esp32", "pico-w", "pico2"):
+        assert "RP2040 with no radio" in microqrs("emulate", "--board", board).refusal(2)
+    port = server.url.rpartition(":")[2]
+    assert f"cannot use port {port}: " in microqrs("emulate", "--port", port).refusal(2)
+
+
+@needs_image
+def test_the_pico_has_a_heartbeat_after_a_reset_and_takes_a_program(tmp_path):
+    program = tmp_path / "mine.py"
+    program.write_text("from uqrs_profile import PROFILE\nopen('seen', 'w').write(PROFILE['name'])")
+    with api.emulate(speed=3) as pico:
+        run_tool("mpremote", ["connect", pico.url, "reset"])
+        heard = api.listen(pico.url, seconds=12)
+        assert len(heard.beats) == pytest.approx(14, abs=2)
+        api.flash("pico", pico.url, main=program)
+        assert run_tool("mpremote", ["connect", pico.url, "cat", ":seen"]) == "pico"
