@@ -4,6 +4,7 @@ import socket
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 import microqrs as api
@@ -64,7 +65,7 @@ def test_the_pico_has_a_heartbeat_after_a_reset_and_takes_a_program(tmp_path):
     program.write_text("from uqrs_profile import PROFILE\nopen('seen', 'w').write(PROFILE['name'])")
     with api.emulate(speed=3) as pico:
         run_tool("mpremote", ["connect", pico.url, "reset"])
-        heard = api.listen(pico.url, seconds=12)
-        assert len(heard.beats) == pytest.approx(14, abs=2)
+        heard = api.listen(pico.url, seconds=8)
+        assert np.median(np.diff(heard.beats.time_s)) == pytest.approx(0.82, abs=0.05)
         api.flash("pico", pico.url, main=program)
         assert run_tool("mpremote", ["connect", pico.url, "cat", ":seen"]) == "pico"
