@@ -14,6 +14,7 @@ from microqrs.common.errors import InputError
 from microqrs.common.saving import check_place, written_aside
 from microqrs.records import paths_for
 from microqrs.records.recording import Recording
+from microqrs.records.wfdb_package import quiet_wfdb
 from microqrs.records.writer import BEATS_EXTENSION, GAPS_EXTENSION
 
 ANNOTATION_SUFFIXES = (".qrs", ".ann", ".atr", ".det", ".test", ".uqrs", ".wfdb")
@@ -91,17 +92,10 @@ def _write_annotations(beats: Beats, path: Path, fs_hz: float) -> None:
     if not len(beats):  # wfdb refuses to write none
         path.write_bytes(_NO_ANNOTATIONS)
         return
-    import wfdb
-
     samples = np.rint(beats.time_s * fs_hz).astype(np.int64)
-    wfdb.wrann(
-        path.stem,
-        path.suffix[1:],
-        samples,
-        ["N"] * len(samples),
-        fs=fs_hz,
-        write_dir=os.fspath(path.parent),
-    )
+    symbols, folder = ["N"] * len(samples), os.fspath(path.parent)
+    with quiet_wfdb() as wfdb:
+        wfdb.wrann(path.stem, path.suffix[1:], samples, symbols, fs=fs_hz, write_dir=folder)
 
 
 def _rounded(value: float, places: int) -> float | None:

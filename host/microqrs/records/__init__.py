@@ -5,34 +5,19 @@ import logging
 import math
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from microqrs.common.errors import InputError
 from microqrs.common.values import as_list
-from microqrs.records import physionet
+from microqrs.records import formats, physionet
 from microqrs.records.limits import check_rate, check_seconds
 from microqrs.records.recording import Recording, Request
+from microqrs.records.wfdb_headers import read_header
 
 log = logging.getLogger(__name__)
 
-# Readers are imported when a file needs them, since their libraries are slow to load.
-_READER_BY_SIGNATURE = {
-    b"0       ": "edf_files",
-    b"\xffBIOSEMI": "edf_files",
-    b"\x93NUMPY": "numpy_files",
-    b"RIFF": "wav_files",
-    b"RF64": "wav_files",
-    b"fLaC": "wav_files",
-}
-_READER_BY_SUFFIX = {
-    ".edf": "edf_files",
-    ".bdf": "edf_files",
-    ".npy": "numpy_files",
-    ".npz": "numpy_files",
-    ".wav": "wav_files",
-}
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".gz")
 _SAME_RATE = 0.02
 
 
@@ -95,7 +80,7 @@ def wfdb_base(spec: str) -> Path | None:
     if spec == "demo":
         return None
     reader, path = _locate(spec)
-    return path if reader == "wfdb_files" else None
+    return path if reader == formats.WFDB else None
 
 
 def paths_for(name: str) -> list[Path]:
@@ -132,38 +117,20 @@ def _locate(spec: str) -> tuple[str, Path]:
     """The module that reads the record, and the path to give it."""
     for path in paths_for(spec):
         if Path(f"{path}.hea").is_file():
-            return "wfdb_files", path
+            return formats.WFDB, path
         if path.exists() and not path.is_dir():
-            reader = _reader_for(path)
-            return reader, path.with_suffix("") if reader == "wfdb_files" else path
+            reader = formats.reader_for(path)
+            return reader, path.with_suffix("") if reader == formats.WFDB else path
     if any(path.is_dir() for path in paths_for(spec)):
         raise InputError(f"{spec} is a folder: name a record or a file in it")
     name = spec.removesuffix(".hea").removesuffix(".dat").removesuffix(".atr")
     if physionet.is_record_name(name) and not Path(name).parent.is_dir():
-        return "wfdb_files", physionet.fetch_record(name)
+        return formats.WFDB, physionet.fetch_record(name)
     if Path(f"{physionet.cache_folder() / name}.hea").is_file():
-        return "wfdb_files", physionet.cache_folder() / name
+        return formats.WFDB, physionet.cache_folder() / name
     if any(Path(f"{path}.dat").is_file() for path in paths_for(name)):
         raise InputError(f"{name}.hea is missing: a WFDB record needs its header")
     raise InputError(f"there is no file or record {spec!r}; give a path, DATABASE/NAME or demo")
-
-
-def _reader_for(path: Path) -> str:
-    suffix = path.suffix.lower()
-    if suffix in _READER_BY_SUFFIX:
-        return _READER_BY_SUFFIX[suffix]
-    if suffix in _TEXT_SUFFIXES or not path.is_file():  # a pipe can be read only once
-        return "text"
-    if path.with_suffix(".hea").is_file():
-        return "wfdb_files"
-    if suffix == ".hea":
-        raise InputError(f"{path}: a WFDB header's extension must be .hea, in lower case")
-    with path.open("rb") as file:
-        start = file.read(256)
-    for signature, reader in _READER_BY_SIGNATURE.items():
-        if start.startswith(signature) and (reader != "edf_files" or b"\n" not in start):
-            return reader
-    return "text"
 
 
 def _records_in(folder: Path) -> list[str]:
@@ -171,10 +138,8 @@ def _records_in(folder: Path) -> list[str]:
     if listing.is_file():
         return listing.read_text(encoding="utf-8-sig", errors="replace").split()
     headers = sorted(folder.glob("[!.]*.hea"))
-    segments = set()
+    segments: set[str] = set()
     for header in headers:
-        lines = header.read_text(encoding="ascii", errors="ignore").splitlines()
-        fields = [line.split()[0] for line in lines if line.strip()[:1] not in ("", "#")]
-        if fields and "/" in fields[0]:  # NAME/COUNT opens a multi-segment header
-            segments.update(fields[1:])
+        with suppress(InputError):  # it is reported when the record is opened
+            segments.update(name for name, _ in read_header(header.with_suffix("")).segments)
     return [header.stem for header in headers if header.stem not in segments]

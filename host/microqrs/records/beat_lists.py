@@ -15,6 +15,7 @@ from microqrs.common.errors import InputError
 from microqrs.records import wfdb_files
 from microqrs.records.recording import BEAT_SYMBOLS, Recording
 from microqrs.records.text.decoding import TextFile
+from microqrs.records.wfdb_headers import read_header
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +66,7 @@ def read_beat_list(path: Path, recording: Recording) -> BeatList:
     # Annotations count frames, and a record may have several samples in each.
     frame_hz = recording.fs_hz
     if recording.path and Path(f"{recording.path}.hea").is_file():
-        frame_hz = wfdb_files.read_header(recording.path).fs
+        frame_hz = read_header(recording.path).frame_hz
     labels = wfdb_files.read_labels(path.absolute().with_suffix(""), path.suffix[1:], frame_hz)
     if labels is None:
         raise InputError(f"{path} needs an extension: .csv, or an annotator's, such as .qrs")

@@ -85,7 +85,10 @@ def find_channel(names: Sequence[str], wanted: str | int, source: str) -> int:
             spelt = [spelling(name) for name in names]
             if spelling(wanted) in spelt:
                 return spelt.index(spelling(wanted))
-    if str(wanted).strip().isdecimal() and int(wanted) < len(names):
+        for index, name in enumerate(names):  # a second name, as in "A2 (ECG)"
+            if f"({wanted.strip().casefold()})" in name.casefold() and not wanted.isdecimal():
+                return index
+    if str(wanted).strip().isdecimal() and len(str(wanted)) < 9 and int(wanted) < len(names):
         return int(wanted)
     raise InputError(f"{source} has no channel {wanted!r}; it has {_list_channels(names)}")
 

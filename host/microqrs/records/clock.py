@@ -2,11 +2,13 @@
 
 Rows are taken to be evenly spaced, as a converter makes them, until the stamps disagree by more
 than their own noise. So rounded, jittery and batched stamps leave the samples as they are, while
-a jump opens a gap, and a drifting clock is followed a sample at a time.
+a jump opens a gap, and a drifting clock is followed a sample at a time. An increment is the
+difference between two stamps, and a burst is the rows that share a stamp or arrive together.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +27,8 @@ _BURSTS_AHEAD = 8
 _CATCH_UP_ROWS = 3
 _STALL_ROWS = 256
 _FARTHEST_SAMPLE = 2.0**53
+_FEWEST_CARRIES = 5
+_SAME_PERIOD = 0.05
 
 
 @dataclass(frozen=True)
@@ -37,31 +41,40 @@ class Pace:
     burst_rows: int  # that come with one stamp, or all at once
     catch_up_rows: int  # within which a late stamp is made up for
     modulus: float | None  # of a counter that wraps again and again
+    steady_rows: int  # over which the period was measured
+    stretches: int  # into which jumps divide those rows
+    drift_samples: float = 0.0  # along a stretch, if the period has been rounded since
+
+    def rounded_to(self, period: float) -> "Pace":
+        drift = abs(period / self.period - 1) * self.steady_rows / self.stretches
+        return replace(self, period=period, drift_samples=drift)
 
 
-def measure_pace(stamps: Floats) -> Pace | None:
-    """None if the stamps do not advance."""
+def measure_pace(stamps: Floats, exact: bool = False) -> Pace | None:
+    """None if the stamps do not advance. `exact` ones, such as a counter's, were never rounded."""
     stamps = _mend_strays(fill_forward(stamps, math.nan))
     stamps = stamps[np.isfinite(stamps)]
-    steps = np.diff(stamps)
-    falls = steps < -0.5 * np.ptp(stamps) if len(steps) else np.zeros(0, bool)
+    increments = np.diff(stamps)
+    falls = increments < -0.5 * np.ptp(stamps) if len(increments) else np.zeros(0, bool)
     modulus = None
     if falls.sum() > 2 and (stamps == np.rint(stamps)).all():
-        modulus = float(np.ptp(stamps) + np.median(steps[steps > 0]))
-        steps[falls] += modulus
-    if (steps > 0).sum() < FEWEST_STAMPS - 1 or (steps < 0).sum() > 0.25 * (steps > 0).sum():
+        modulus = float(np.ptp(stamps) + np.median(increments[increments > 0]))
+        increments[falls] += modulus
+    if (increments > 0).sum() < FEWEST_STAMPS - 1 or (increments < 0).sum() > 0.25 * (
+        increments > 0
+    ).sum():
         return None
 
-    # A burst ends at a step that is not small beside the mean step, leaps aside.
-    usual = np.clip(steps, 0, np.quantile(steps[steps > 0], 0.99, method="lower"))
-    ends = np.flatnonzero(steps > 0.5 * usual.mean())
+    # A burst ends at an increment of over half the mean one. Jumps are kept out of that mean.
+    usual = np.clip(increments, 0, np.quantile(increments[increments > 0], 0.99, method="lower"))
+    ends = np.flatnonzero(increments > 0.5 * usual.mean())
     rows = np.diff(ends)
-    spans = np.diff(np.concatenate([[0], np.cumsum(steps)])[ends])
+    spans = np.diff(np.concatenate([[0], np.cumsum(increments)])[ends])
     period = float(np.median(spans / rows)) if len(rows) else 0.0
     if not period > 0:
         return None
     burst_rows = int(np.quantile(rows, 0.9, method="lower"))
-    grain = 0.5 if burst_rows == 1 else 1.25  # a burst may well be a row shorter than the last
+    grain = 0.5 if burst_rows == 1 else 1.25  # periods; bursts may differ in length by a row
     for _ in range(2):
         misfit = np.abs(spans - rows * period)
         noise = float(np.quantile(misfit, 0.9, method="lower"))
@@ -69,8 +82,13 @@ def measure_pace(stamps: Floats) -> Pace | None:
         period = float(spans[steady].sum() / rows[steady].sum())
     if not period > 0:
         return None
-    stretches = 1 + np.count_nonzero(~steady)
-    precision = max(2 * noise, 0.5 * grain * period) * math.sqrt(stretches) / spans[steady].sum()
+    error = max(2 * noise, 0.5 * grain * period)
+    if not exact and not modulus and (carries := _carries(spans, rows, steady)).any():
+        steady |= carries
+        period = float(spans[steady].sum() / rows[steady].sum())
+        noise = error = max(noise, float(spans.min()))
+    stretches = 1 + int(np.count_nonzero(~steady))
+    precision = error * math.sqrt(stretches) / spans[steady].sum()
     # A computer that stamps rows as they arrive stalls now and then, and gets the backlog at once.
     stalls = rows.max() > _CATCH_UP_ROWS
     catch_up_rows = max(_BURSTS_AHEAD * burst_rows, 2 * int(rows.max()), _STALL_ROWS)
@@ -81,6 +99,39 @@ def measure_pace(stamps: Floats) -> Pace | None:
         burst_rows,
         catch_up_rows if stalls or burst_rows > 1 else _CATCH_UP_ROWS,
         modulus,
+        int(rows[steady].sum()),
+        stretches,
+    )
+
+
+def _carries(spans: Floats, rows: NDArray[np.intp], steady: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The increments that only rounding makes odd, as 977 Hz does in whole milliseconds.
+
+    They are one digit off, like those at a lost row, but they recur at even distances.
+    """
+    digit = 10.0 ** round(math.log10(np.median(spans)))
+    odd = ~steady & (np.abs(np.abs(spans - rows * digit) / digit - 1) < 0.01)
+    apart = np.diff(np.cumsum(rows)[odd])
+    if len(apart) >= _FEWEST_CARRIES - 1 and abs(np.median(spans) / digit - 1) < 0.01:
+        usual = np.median(apart)
+        if usual > 2 and np.mean(np.abs(apart - usual) <= max(1, 0.3 * usual)) > 0.7:
+            return odd
+    return np.zeros(len(spans), bool)
+
+
+def joint_pace(first: Pace, parts: Sequence[Pace | None]) -> Pace:
+    """The pace of a whole table, from that of its first rows and those of all its parts."""
+    alike = [part for part in parts if part and abs(part.period / first.period - 1) < _SAME_PERIOD]
+    if not alike:
+        return first
+    rows = sum(part.steady_rows for part in alike)
+    return replace(
+        first,
+        period=sum(part.period * part.steady_rows for part in alike) / rows,
+        precision=math.hypot(*(part.precision * part.steady_rows for part in alike)) / rows,
+        noise=max(first.noise, float(np.median([part.noise for part in alike]))),
+        steady_rows=rows,
+        stretches=1 + sum(part.stretches - 1 for part in alike),
     )
 
 
@@ -108,7 +159,7 @@ class Placer:
     def __init__(self, pace: Pace) -> None:
         self._pace = pace
         self._ahead = pace.catch_up_rows
-        self._tolerance = max(_SLIP_SAMPLES, 1.5 * pace.noise / pace.period)
+        self._tolerance = max(_SLIP_SAMPLES, 1.5 * pace.noise / pace.period) + pace.drift_samples
         self._stamps = self._values = np.empty(0)
         self._rows = 0  # given out so far
         self._previous: float | None = None  # the stamp of the last of them
@@ -126,11 +177,11 @@ class Placer:
             return np.empty(0, np.int64), np.empty(0)
         previous = self._start() if self._previous is None else self._previous
         mended = _mend_strays(fill_forward(np.concatenate([[previous], self._stamps]), previous))
-        steps, restarts = self._steps(mended)
-        lags = self._lag + np.cumsum(steps - 1)
+        increments, restarts = self._increments(mended)
+        lags = self._lag + np.cumsum(increments - 1)
         positions = self._rows + np.arange(ready) + self._offsets(self._floor(lags, last)[:ready])
 
-        # Where the stamps fall behind, rows give way to those already placed.
+        # A row whose sample number is already taken is dropped.
         reached = np.maximum.accumulate(np.concatenate([[self._end - 1], positions]))
         kept = positions > reached[:-1]
         placed = positions[kept], self._values[:ready][kept]
@@ -149,18 +200,20 @@ class Placer:
             first = self._stamps[known[0]] = second - self._pace.period
         return first - self._pace.period
 
-    def _steps(self, stamps: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """The steps in samples, with wraps undone, and which of them were restarts."""
-        pace, steps = self._pace, np.diff(stamps)
+    def _increments(self, stamps: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """The increments in samples, with wraps undone, and which of them were restarts."""
+        pace, increments = self._pace, np.diff(stamps)
         if pace.modulus:
-            steps[steps < 0] += pace.modulus
+            increments[increments < 0] += pace.modulus
         slack = (self._ahead + self._tolerance) * pace.period
         for wrap in _WRAPS:
             longest_gap = min(wrap / 20, _LONGEST_GAP_AT_WRAP_ROWS * pace.period)
-            steps[(steps + wrap >= -min(slack, wrap / 20)) & (steps + wrap <= longest_gap)] += wrap
-        restarts = steps < -slack
-        steps[restarts] = pace.period * pace.burst_rows
-        return np.minimum(steps / pace.period, _FARTHEST_SAMPLE), restarts
+            increments[
+                (increments + wrap >= -min(slack, wrap / 20)) & (increments + wrap <= longest_gap)
+            ] += wrap
+        restarts = increments < -slack
+        increments[restarts] = pace.period * pace.burst_rows
+        return np.minimum(increments / pace.period, _FARTHEST_SAMPLE), restarts
 
     def _floor(self, lags: Floats, last: bool) -> Floats:
         """The least lag among each row and the next few: a stamp can be late, but not early."""

@@ -19,7 +19,7 @@ from microqrs.records.channels import (
 )
 from microqrs.records.clock import FEWEST_STAMPS, Floats, Pace, measure_pace
 from microqrs.records.limits import check_rate, is_supported
-from microqrs.records.units import measure_beats
+from microqrs.records.units import measure_beats, unit_in_name
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +42,8 @@ _SPREADSHEET_DAYS = (30_000, 80_000)  # dates from 1982 to 2119
 _UNIX_MS = (1e12, 1e13)
 _SAME_RATE = 0.05
 _FEWEST_LEVELS = 8
+_ROWS_FOR_PACKETS = 4096
+FEWEST_IN_A_PACKET = 4
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Column:
     name: str  # empty if the file gives none
     head: Floats  # the first rows, NaN where there is no number
     dates: bool = False  # written as dates or times of day, and given here in seconds
+    stated_unit: str | None = None  # of voltage, where the file gives it apart from the name
 
     @property
     def label(self) -> str:
@@ -57,13 +60,20 @@ class Column:
 
     @cached_property
     def pace(self) -> Pace | None:
-        return measure_pace(self.head)
+        return self.pace_of(self.head)
+
+    def pace_of(self, stamps: Floats) -> Pace | None:
+        return measure_pace(stamps, exact=self.named_as_counter and not self.named_as_time)
+
+    @property
+    def voltage_unit(self) -> str | None:
+        return self.stated_unit or unit_in_name(self.name)
 
     @property
     def time_unit(self) -> str | None:
         if self.dates:
             return "s"
-        for word in reversed(words(self.name).split()):
+        for word in reversed(re.sub(r"\b(milli|micro|nano) ", r"\1", words(self.name)).split()):
             for unit, (_, forms) in _TIME_UNITS.items():
                 if re.fullmatch(forms, word):
                     return unit
@@ -80,16 +90,23 @@ class Column:
         return "#" in self.name or bool(_COUNTER.search(words(self.name)))
 
     @property
+    def named_as_signal(self) -> bool:
+        return names_ecg(self.name) or names_other_signal(self.name) or bool(self.voltage_unit)
+
+    @property
     def keeps_time(self) -> bool:
         """Whether the column holds stamps or a counter, and so is no signal."""
         if self.dates or (self.named_as_time and not names_ecg(self.name)):
             return True
-        if self.pace is None or names_other_signal(self.name):
-            return False
-        steps = np.diff(self.head[np.isfinite(self.head)])
         if self.named_as_time or self.named_as_counter:
-            return True
-        return (steps > 0).mean() > 0.5 and (steps < 0).mean() < 0.07
+            return self.pace is not None and not names_other_signal(self.name)
+        if self.named_as_signal or self.pace is None:
+            return False
+        increments = np.diff(self.head[np.isfinite(self.head)])
+        falls = increments < 0
+        # A clock falls all at once, as it wraps. A drawn wave that mostly rises falls by degrees.
+        falls_at_once = (falls[1:] & falls[:-1]).sum() <= falls.sum() / 3
+        return (increments > 0).mean() > 0.5 and falls.mean() < 0.07 and falls_at_once
 
 
 @dataclass(frozen=True)
@@ -98,6 +115,16 @@ class Timing:
     basis: str  # where the rate came from, for the user
     clock: Column | None = None  # what shows the gaps
     pace: Pace | None = None
+    unit: str | None = None  # of the clock, if the rate comes from it
+    expected_hz: float | None = None  # by the header or the user
+
+    def paced(self, pace: Pace) -> "Timing":
+        """With the rate, if that comes from the clock, taken from this measure of its pace."""
+        if not self.unit:
+            return replace(self, pace=pace)
+        measured_hz = _rate_hz(pace, self.unit)
+        fs_hz = _round_rate(measured_hz, pace, self.expected_hz)
+        return replace(self, fs_hz=fs_hz, pace=pace.rounded_to(pace.period * measured_hz / fs_hz))
 
 
 def choose_signal(columns: Sequence[Column], wanted: Channel, fs_hz: float, source: str) -> Column:
@@ -112,6 +139,8 @@ def choose_signal(columns: Sequence[Column], wanted: Channel, fs_hz: float, sour
         signals = filled  # under a title such as "Time series"
     if not signals:
         raise InputError(f"{source} has no column of samples, only times, counters or text")
+    if wanted is None and holds_packets(signals):
+        raise InputError(f"{source} has many samples in each row: save one signal a column")
 
     def likely(indices: list[int]) -> list[int]:
         return ecg_like({index: signals[index].head for index in indices}, fs_hz)
@@ -120,6 +149,25 @@ def choose_signal(columns: Sequence[Column], wanted: Channel, fs_hz: float, sour
     if wanted is None:  # so that the order of a table's columns does not matter
         wanted = next((i for i, label in enumerate(labels) if names_lead_two(label)), None)
     return signals[choose_channel(labels, wanted, source, likely)]
+
+
+def holds_packets(signals: Sequence[Column]) -> bool:
+    """Whether these columns are the successive samples of one signal."""
+    full = [column.head for column in signals if np.isfinite(column.head).mean() > 0.5]
+    if len(full) < FEWEST_IN_A_PACKET:
+        return False
+    rows = min(_ROWS_FOR_PACKETS, *map(len, full))
+    return runs_along_rows(np.column_stack([head[:rows] for head in full]))
+
+
+def runs_along_rows(table: Floats) -> bool:
+    """Whether a value is nearer to the next in reading order than to the one below it."""
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(table) < FEWEST_STAMPS:
+        return False
+    down, along = (np.abs(np.diff(table, axis=axis)).mean() for axis in (0, 1))
+    to_next_row = np.abs(table[1:, 0] - table[:-1, -1]).mean()
+    return bool(max(along, to_next_row) < 0.8 * down)
 
 
 def ecg_like(heads: Mapping[int, Floats], fs_hz: float) -> list[int]:
@@ -146,11 +194,9 @@ def choose_timing(
         # What the header or the user says outweighs a guess at the stamps' unit.
         expected_hz = stated_hz if column.time_unit else stated_hz or given_hz
         if is_supported(rate_hz) and abs(rate_hz / (expected_hz or rate_hz) - 1) < _SAME_RATE:
-            fs_hz = _round_rate(rate_hz, pace, stated_hz or given_hz)
-            period = pace.period * rate_hz / fs_hz
             form = "dates or times" if column.dates else unit
             basis = f"from {column.label!r}, {'in' if column.time_unit else 'taken as'} {form}"
-            return Timing(fs_hz, basis, column, replace(pace, period=period))
+            return Timing(rate_hz, basis, column, pace, unit, stated_hz or given_hz).paced(pace)
 
     known_hz = stated_hz or given_hz
     if known_hz is None:
@@ -212,7 +258,12 @@ def _no_rate(columns: Sequence[Column], rates_hz: list[float], source: str) -> I
 def check_order(columns: Sequence[Column], source: str) -> None:
     """Refuse a table that runs backwards, which would give beats at wrong times."""
     for column in columns:
-        if column.named_as_time or column.named_as_counter or column.index == 0:
-            steps = np.diff(column.head[np.isfinite(column.head)])
-            if len(steps) > 100 and (steps < 0).mean() > 0.3 and (steps > 0).mean() < 0.01:
+        is_first = column.index == 0 and not column.named_as_signal
+        if column.named_as_time or column.named_as_counter or is_first:
+            increments = np.diff(column.head[np.isfinite(column.head)])
+            if (
+                len(increments) > 100
+                and (increments < 0).mean() > 0.3
+                and (increments > 0).mean() < 0.01
+            ):
                 raise InputError(f"{source} runs backwards: sort it by {column.label!r}, rising")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from microqrs.records import physionet, wfdb_base, wfdb_files
+from microqrs.records.wfdb_headers import read_header
 
 
 def read_labels(record: str, extension: str) -> wfdb_files.Labels | None:
@@ -13,4 +14,4 @@ def read_labels(record: str, extension: str) -> wfdb_files.Labels | None:
     path = Path(f"{base}.{extension}")
     if not path.is_file() and path.is_relative_to(physionet.cache_folder()):
         physionet.fetch_beside(path)
-    return wfdb_files.read_labels(base, extension, wfdb_files.read_header(base).fs)
+    return wfdb_files.read_labels(base, extension, read_header(base).frame_hz)

@@ -11,6 +11,8 @@ LONGEST_S = LONGEST_DAYS * 86_400
 
 # A device that is sold as 100 Hz measures a little under or over.
 _CLOCK_TOLERANCE = 0.02
+_MOST_EXPANSION = 100
+_ALWAYS_EXPANDED_BYTES = 1 << 26
 
 
 def is_supported(fs_hz: float) -> bool:
@@ -41,6 +43,15 @@ def check_extent(fs_hz: float, sample_count: int, seconds: float | None, source:
     if not sample_count:
         raise InputError(f"{source} holds no samples")
     check_duration(min(sample_count / fs_hz, seconds or math.inf), source)
+
+
+def check_expansion(expanded_bytes: int, stored_bytes: int, source: str) -> None:
+    """Refuse a compressed file that would take time and disk out of all proportion to its size."""
+    if expanded_bytes > max(_ALWAYS_EXPANDED_BYTES, _MOST_EXPANSION * stored_bytes):
+        raise InputError(
+            f"{source} expands to over {_MOST_EXPANSION} times its size, which no recording does: "
+            "save the signal by itself"
+        )
 
 
 def check_whole(

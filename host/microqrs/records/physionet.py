@@ -11,6 +11,7 @@ from microqrs.common.download import DownloadError, download
 from microqrs.common.errors import InputError
 from microqrs.common.saving import cache_dir
 from microqrs.records.recording import Request
+from microqrs.records.wfdb_headers import read_header
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +59,7 @@ def fetch_record(spec: str) -> Path:
             if file == names[0]:
                 log.info("downloading %s into %s", spec, base.parent)
             if file.endswith(".hea"):
-                named = wfdb_files.files_named_in(staging / file.removesuffix(".hea"))
+                named = read_header(staging / file.removesuffix(".hea")).file_names()
                 names += [other for other in named if other not in names]
         try:
             _download(f"{folder}/{base.name}.atr", staging / f"{base.name}.atr", spec)

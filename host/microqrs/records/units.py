@@ -93,7 +93,8 @@ def to_millivolts(raw: Recording, unit: str | None) -> Recording:
         return _scaled(raw, millivolts_per(unit or "mV"))
 
     doubt = f"beats of {beats.height:.3g} {unit} are not at skin level" if unit else "no unit given"
-    level = logging.WARNING if unit else logging.INFO
+    is_amplified = unit == "V" and beats.height * millivolts_per(unit) > _CREDIBLE_QRS_MV[1]
+    level = logging.WARNING if unit and not is_amplified else logging.INFO
     coarsest = (raw.counts_per_mv or np.inf) / _FEWEST_COUNTS_PER_MV
     if -1 < beats.level / beats.height < 0.25:  # an amplifier's output stands well above zero
         for guess, (lowest_mv, highest_mv) in _USUAL_QRS_MV.items():

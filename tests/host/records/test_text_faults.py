@@ -154,7 +154,7 @@ REFUSALS = {
     "empty": ([], "is empty"),
     "binary": (np.random.default_rng(0).bytes(5000), "is not text"),
     "a workbook": (b"PK\x03\x04" + bytes(99), "save it as CSV"),
-    "JSON": (b'{"data": [{"ecg": {"Samples": [1, 2]}}]}', "JSON"),
+    "JSON": (b'{"data": [{"ecg": {"Samples": [1, 2]}}]}', "JSON with no list of samples"),
 }
 
 

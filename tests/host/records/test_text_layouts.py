@@ -160,6 +160,9 @@ layout("OpenBCI", 250, OPENBCI,
        lambda i, t, v: f"{i % 256}.0, {1000 * v - 41000:.2f}, -187500.02, {wobble(i):.3f}, "
                        f"{1.7e9 + i // 120 * 0.48 + i % 120 * 2e-5:.9E}, "
                        f"{clock(i // 120 * 0.48, '%Y-%m-%d %H:%M:%S.%f')}")
+layout("Shimmer", 1024, ['"sep=\t"', "S_Timestamp_Unix_CAL\tS_Accel_X\tS_ECG_LL-RA\tS_EMG\t",
+                         "yyyy/mm/dd hh:mm:ss.000\tm/(s^2)\tmV\tmV\t"],
+       lambda i, t, v: f"{clock(t, '%Y/%m/%d %H:%M:%S.%f')}\t9.8\t{v:.3f}\t{-v:.3f}\t")
 layout("an interval in the header", 500, ["Interval=\t0.002 s", "Low pass=\t150 Hz"],
        lambda i, t, v: f"{v:.4f}")
 layout("a rate with a thousands mark", 1000, ["Sampling frequency: 1,000 Hz", "ECG"],

@@ -1,6 +1,10 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import wfdb
+from scipy.io import savemat
 
 from microqrs.common.errors import InputError
 from microqrs.records import list_database, open_record, wfdb_files
@@ -69,6 +73,50 @@ def test_formats_that_wfdb_only_reads(tmp_path, fmt, stored, length):
     (tmp_path / "a.hea").write_text(f"a 1 250 {length}\r\na.dat {fmt} 80 12 0 0\r\n")
     stored.tofile(tmp_path / "a.dat")
     np.testing.assert_array_equal(condition(open_record(tmp_path / "a")).counts(), COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("record_line", "file"),
+    [
+        ("a.mat 1 250 3000 05-May-2020 09:49:17", "a.dat"),  # the challenges of 2020 and 2021
+        ("a 1 250 3000 2014-05-08 05:05:15", "a.dat"),  # that of 2017
+        ("medians/a 1 250 3000", "medians/a.dat"),  # PTB-XL+
+        ("a 1 250 3000 10:00:00 01/02/199", "a.dat"),  # mghdb
+        ("a 1 250 0", "a.dat"),  # mghdb
+        ("a 1 250 3000 23:07:00 30/3/89", "a.dat"),  # slpdb
+        ("a 1 250 3000 00:00:00 2006", "a.dat"),  # cerebral-perfusion-diabetes
+        ("a 1 250/0.033333333(94) 3000 25:61:00", "a.dat"),
+        ("\ufeff# a comment\n\n  a\t1  2.5e2", "C:\\data\\a.dat"),
+    ],
+)
+def test_record_lines_as_physionet_has_published_them(tmp_path, record_line, file):
+    header = f"{record_line}\n{file} 16 80/mV 16 0 75 0 0 II\n#Age: 71\n"
+    (tmp_path / "a.hea").write_text(header, "utf-8")
+    COUNTS.astype("<i2").tofile(tmp_path / "a.dat")
+    wfdb.wrann("a", "atr", np.array([125]), ["N"], write_dir=str(tmp_path))
+    recording = open_record(tmp_path / "a")
+    assert (recording.channel, recording.annotations.times_s.tolist()) == ("II", [0.5])
+    np.testing.assert_array_equal(condition(recording).counts(), COUNTS)
+    assert list_database(tmp_path) == [(tmp_path / "a").as_posix()]
+
+
+def test_a_challenge_s_mat_file_is_read_by_its_header(tmp_path):
+    (tmp_path / "a.hea").write_text("a.mat 1 250 3000\na.mat 16x1+24 80/mV 16 0 0 0 0 ECG\n")
+    savemat(tmp_path / "a.mat", {"val": COUNTS.astype("<i2")}, format="4")
+    np.testing.assert_array_equal(condition(open_record(tmp_path / "a.mat")).counts(), COUNTS)
+
+
+def test_a_wrong_count_of_segments_is_passed_over_if_their_lengths_add_up(tmp_path):
+    write(tmp_path, "s1")
+    (tmp_path / "m.hea").write_text("m/2 1 250 3000\ns1 3000\n")  # as in mimic3wdb
+    assert open_record(tmp_path / "m").sample_count == 3000
+
+
+def test_the_wfdb_package_s_warnings_stay_out_of_users_test_runs(tmp_path):
+    wfdb.wrann("a", "atr", np.array([125]), ["N"], write_dir=str(tmp_path))
+    program = f"import microqrs; microqrs.open_record({str(write(tmp_path))!r}).millivolts()"
+    run = subprocess.run([sys.executable, "-Walways", "-c", program], capture_output=True)
+    assert (run.returncode, run.stderr) == (0, b"")
 
 
 def test_several_samples_a_frame_keep_their_own_rate(tmp_path):
@@ -162,7 +210,10 @@ def test_the_seconds_offered_for_a_truncated_segment_count_from_the_record_s_sta
         ("a.hea", b"a 2 250 3000\na.dat 16\n", "announces 2 signals and describes 1"),
         ("a.hea", b"a 1 0 3000\na.dat 16\n", "0 Hz"),
         ("a.hea", b"a 1 50 3000\na.dat 16\n", "50 Hz is not supported"),
-        ("a.hea", b"a 1 250 0\na.dat 16\n", "no samples"),
+        ("a.hea", b"a 1 250\na.dat 16+9000\n", "no samples"),
+        ("a.hea", b"a 1 250 3000\na.dat sixteen\n", "line 2, 'a.dat sixteen', is not a signal"),
+        ("a.hea", b"a 1 250 3000\n../.. 16\n", "not the name of a file"),
+        ("a.hea", b"a/2 1 250 3000\ns1 1000\n", "announces 2 segments and lists 1"),
         ("a.hea", b"a 1 250 3000\na.dat 99\n", "format 99"),
         ("a.hea", b"a 1 250 3000\na.dat 516\n", "damaged"),
         ("a.hea", b"a/1 1 250 3000\nlost 3000\n", r"lost\.hea"),

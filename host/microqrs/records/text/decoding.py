@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from microqrs.common.errors import InputError
+from microqrs.records.formats import refuse_known_format
 
 BLOCK_BYTES = 1 << 20
 
@@ -19,59 +20,56 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive: save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
-    b"%PDF": "a PDF, which holds only a picture of the ECG: export the samples as CSV",
-    b"MATLAB": "a MATLAB file: save the signal as CSV",
-    b"\x89HDF": "an HDF5 file: save the signal as CSV",
-}
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*[A-Za-z]|[\0\x1a\ufeff\u200b-\u200f\u202a-\u202e]")
-_MARKUP = re.compile(r'\ufeff?\s*((\[\s*)?\{\s*"|<[?!a-zA-Z])')
-# Rows below a header in JSON, or an object a line, which reads as labelled values.
-_DATA_LINES = re.compile(r"([\r\n]+([-\d][^\r\n]{0,200}|\{[^\r\n\[{]{1,200}\})(?=[\r\n])){2}")
+_MARKUP = re.compile(r"\s*<[?!a-zA-Z]")
 _MOST_COLUMNS = 512
 
 
 class TextFile:
-    """A file, a gzipped file or a pipe, read once in blocks of whole lines."""
+    """A file, a gzipped file or a pipe, read once: in pieces, or in blocks of whole lines."""
 
     def __init__(self, file: io.BufferedReader, path: Path) -> None:
         self._path = path
         self._file = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         self._start = self._read()
-        for signature, what in _OTHER_FORMATS.items():
-            if self._start.startswith(signature):
-                raise InputError(f"{path} is {what}")
+        self._is_at_end = False
         self.encoding = _find_encoding(self._start)
         text = self._start.decode(self.encoding, "replace")
-        if not _INVISIBLE.sub("", text).strip():
+        is_text = len(_CONTROL.findall(text)) <= 0.02 * len(text)
+        refuse_known_format(path, self._start, is_text and "\0" not in text)
+        self.head = _INVISIBLE.sub("", text)  # the first block
+        if not self.head.strip():
             raise InputError(f"{path} is empty")
-        if len(_CONTROL.findall(text)) > 0.02 * len(text):
-            raise InputError(
-                f"{path} is not text, EDF, BDF, WAV or NumPy; "
-                f"if it is a WFDB signal file, {path.stem}.hea is missing"
-            )
-        if _MARKUP.match(text) and not _DATA_LINES.search(text):
-            raise InputError(f"{path} is JSON, XML or HTML: export the samples as CSV")
-        self._row_separator = self._find_row_separator(text)
+        if not is_text and path.suffix.lower() == ".dat":
+            raise InputError(f"{path} is not text; if it is WFDB, {path.stem}.hea is missing")
+        if not is_text:
+            raise InputError(f"{path} is not text, nor of a known format: export it as CSV or EDF")
+        if _MARKUP.match(self.head) and not re.search(r"([\r\n]+[-\d].{0,200}){3}", self.head):
+            raise InputError(f"{path} is XML or HTML: export the samples as CSV")
 
-    def blocks(self) -> Iterator[list[str]]:
+    def pieces(self) -> Iterator[str]:
+        """The text, cut anywhere."""
         characters = codecs.getincrementaldecoder(self.encoding)("replace")
         decoder = io.IncrementalNewlineDecoder(characters, translate=True)
-        content, rest = self._start, ""
+        content = self._start
         while content:
-            text = rest + decoder.decode(content)
+            following = self._read()
+            self._is_at_end = not following
+            text = decoder.decode(content, final=self._is_at_end)
             if not text.isascii() or any(mark in text for mark in "\0\x1a\x1b"):
                 text = _INVISIBLE.sub("", text)
-            if self._row_separator:
-                text = self._row_separator.sub("\n", text)
+            yield text
+            content = following
+
+    def blocks(self) -> Iterator[list[str]]:
+        row_separator, rest = self._find_row_separator(self.head), ""
+        for piece in self.pieces():
+            text = row_separator.sub("\n", rest + piece) if row_separator else rest + piece
             *lines, rest = text.split("\n")
             if len(rest) > BLOCK_BYTES:
                 raise InputError(f"{self._path} has a line of over {BLOCK_BYTES} characters")
-            content = self._read()
-            if not content and (rest := rest + decoder.decode(b"", final=True).rstrip("\n")):
+            if self._is_at_end and rest:
                 lines.append(rest)
             if lines:
                 yield lines

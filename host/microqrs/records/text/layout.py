@@ -10,6 +10,7 @@ from microqrs.common.errors import InputError
 from microqrs.records.columns import Column
 from microqrs.records.text import cells
 from microqrs.records.text.dialect import ABSENT, Dialect, find_dialect, is_empty, sample_lines
+from microqrs.records.text.instruments import InstrumentHeader, read_instrument_header
 from microqrs.records.text.preamble import read_preamble
 
 # So many empty lines in a row are missing samples. Fewer are taken for spacing.
@@ -28,6 +29,7 @@ class Layout:
     decimal_marks: list[str]
     fs_hz: float | None
     unit: str | None
+    header: InstrumentHeader
 
     def reader(self, column: Column) -> cells.NumberReader | cells.TimeReader:
         return _reader(column.dates, self.decimal_marks[column.index])
@@ -38,11 +40,13 @@ def _reader(dates: bool, decimal_mark: str) -> cells.NumberReader | cells.TimeRe
 
 
 def find_layout(lines: list[str], source: str) -> Layout:
+    header = read_instrument_header(lines)
+    above, lines = lines[: header.length], header.without_repeats(lines[header.length :], source)
     dialect = find_dialect(lines)
     rows = [dialect.split(line) for line in sample_lines(lines)]
     rows = [row for row in rows if any(map(_is_value, row[dialect.prefixed :]))]
     if not rows:
-        raise _no_rows(lines, source)
+        raise _no_rows(above + lines, source)
     widths = Counter(map(len, rows))
     width = max(width for width, count in widths.items() if count >= 0.2 * max(widths.values()))
     shares = [sum(i < len(row) and _is_value(row[i]) for row in rows) for i in range(width)]
@@ -53,12 +57,13 @@ def find_layout(lines: list[str], source: str) -> Layout:
     ]
     first_number, first_row = _find_start(lines, dialect, filled)
     if _is_only_a_title(lines[first_number:]):
-        raise _no_rows(lines, source)
+        raise _no_rows(above + lines, source)
 
-    preamble = read_preamble(lines[:first_row], dialect, max(filled) + 1)
+    preamble = read_preamble(above, lines[:first_row], dialect, max(filled) + 1)
     body = [line for line in lines[first_number:] if not is_empty(line)][: _HEAD_CELLS // width]
     table = dialect.columns(body, range(width))
     names = _fit_names(preamble.names, table, dialect, source)
+    names, units = header.describe(names, table)
     stride = len(body) // _CELLS_FOR_DECIMAL_MARK + 1
     marks = [cells.find_decimal_mark(column[::stride]) for column in table]
     usual_mark = "," if "," in marks and "." not in marks else "."
@@ -72,9 +77,11 @@ def find_layout(lines: list[str], source: str) -> Layout:
         name = f"{names[index]} ({suffix})".strip() if suffix else names[index]
         if dialect.labels:  # rows are the lines that carry the most frequent labels
             column = [c for c, lead in zip(column, table[filled[0]], strict=True) if lead != ABSENT]
-        columns.append(Column(index, name, _reader(dates, decimal_marks[index])(column), dates))
+        head = _reader(dates, decimal_marks[index])(column)
+        columns.append(Column(index, name, head, dates, units[index]))
     fs_hz = preamble.fs_hz or _rate_column(columns)
-    return Layout(dialect, first_row, columns, decimal_marks, fs_hz, preamble.unit)
+    unit = None if header.units else preamble.unit
+    return Layout(dialect, len(above) + first_row, columns, decimal_marks, fs_hz, unit, header)
 
 
 def _no_rows(lines: list[str], source: str) -> InputError:
@@ -125,7 +132,7 @@ def _find_start(lines: list[str], dialect: Dialect, filled: list[int]) -> tuple[
 def _fit_names(
     names: list[str], table: list[list[str]], dialect: Dialect, source: str
 ) -> list[str]:
-    used = max(index + 1 for index, column in enumerate(table) if any(column))
+    used = max((index + 1 for index, column in enumerate(table) if any(column)), default=0)
     whole_numbers = not any("." in cell for column in table for cell in column[:100])
     if dialect.separator == "," and 1 < len(names) < used and whole_numbers:
         fractions = (re.match(r"0\d", cell) for column in table[1:] for cell in column[:2000])

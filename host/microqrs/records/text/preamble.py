@@ -3,7 +3,9 @@
 import json
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
+from microqrs.records.channels import names_ecg
 from microqrs.records.limits import is_supported
 from microqrs.records.text.cells import is_number
 from microqrs.records.text.dialect import Dialect
@@ -40,7 +42,8 @@ class Preamble:
     unit: str | None  # stated apart from any column
 
 
-def read_preamble(lines: list[str], dialect: Dialect, width: int) -> Preamble:
+def read_preamble(header: list[str], lines: list[str], dialect: Dialect, width: int) -> Preamble:
+    """`header` is an instrument's, which names the channels in its own way. `lines` follow it."""
     if dialect.prefixed:
         lines = [Dialect(prefixed=True).split(line)[-1] for line in lines]
     lines = [line for line in lines if line.strip(' \t,;|"-=')]
@@ -49,13 +52,14 @@ def read_preamble(lines: list[str], dialect: Dialect, width: int) -> Preamble:
     else:
         width -= dialect.prefixed
         names = _opensignals_names(lines) or _names(lines, Dialect(dialect.separator), width)
-    return Preamble([""] * dialect.prefixed + names, _rate_hz(lines), _unit(lines))
+    lines = header + lines
+    return Preamble([""] * dialect.prefixed + names, stated_rate_hz(lines), _unit(lines))
 
 
 def _names(lines: list[str], dialect: Dialect, width: int) -> list[str]:
     """From the last line that fits the table, joined with a row of units below it."""
     units: list[str] = []
-    for line in reversed(lines[-4:]):
+    for above, line in reversed(list(pairwise(["", *lines]))[-4:]):
         bare = re.sub(r"^\s*(#(?![,;\t])|%|//)\s*", "", line)
         if dialect.separator == " ":  # keep "(s)" with the name before it
             bare = re.sub(r"(?<=\w) (?=[(\[#])", "\xa0", bare)
@@ -63,9 +67,13 @@ def _names(lines: list[str], dialect: Dialect, width: int) -> list[str]:
         named = [cell for cell in cells if cell]
         if not named or (width > 1 and len(named) < width / 2) or any(map(is_number, named[:1])):
             continue
-        if _rate_hz([line]) and len(named) < 3 and not re.search("e[ck]g", line, re.IGNORECASE):
+        if (
+            stated_rate_hz([line])
+            and len(named) < 3
+            and not re.search("e[ck]g", line, re.IGNORECASE)
+        ):
             continue
-        if not units and sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in named) > len(named) / 2:
+        if not units and _are_units(named, dialect.split(above)):
             units = [cell.strip("()[]") for cell in cells]
             continue
         if dialect.separator is None and "," in line:  # a key and its value
@@ -73,6 +81,14 @@ def _names(lines: list[str], dialect: Dialect, width: int) -> list[str]:
         units += [""] * len(cells)
         return [f"{n} ({unit})" if unit else n for n, unit in zip(cells, units, strict=False)]
     return units
+
+
+def _are_units(cells: list[str], above: list[str]) -> bool:
+    """Whether most are known as units, or one is a voltage and the row above names an ECG."""
+    if sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells) / 2:
+        return True
+    is_below_names = sum(map(bool, above)) >= len(cells) and any(map(names_ecg, above))
+    return is_below_names and any(map(voltage_unit, cells))
 
 
 def _opensignals_names(lines: list[str]) -> list[str]:
@@ -93,14 +109,14 @@ def _opensignals_names(lines: list[str]) -> list[str]:
     return []
 
 
-def _rate_hz(lines: list[str]) -> float | None:
+def stated_rate_hz(lines: list[str]) -> float | None:
     lines = [line[:4000].lower() for line in lines]
     for line in lines:
         if match := _KEYED_RATE.search(line):
             return _hertz(match[2], kilo=bool(match[3]) or "khz" in match[1])
     for line in lines:
-        if (match := _INTERVAL.search(line)) and (step := _decimal(match[1] or match[3])):
-            return {"": 1, "m": 1e3}.get(match[2] or match[4] or "", 1e6) / step
+        if (match := _INTERVAL.search(line)) and (interval := _decimal(match[1] or match[3])):
+            return {"": 1, "m": 1e3}.get(match[2] or match[4] or "", 1e6) / interval
     # In a language not listed above, the rate is the only frequency that is not a filter's.
     rates = {
         _hertz(match[1], kilo=bool(match[2]))
