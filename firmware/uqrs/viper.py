@@ -41,6 +41,9 @@ else:
         viper = staticmethod(_unchanged)
 
 
+_COMPILED = False  # the build sets this where its own compiler has taken viper's place
+
+
 @micropython.viper
 def _compiled_to_machine_code() -> bool:
     # Only a true pointer reads the two bytes as one word.
@@ -50,3 +53,8 @@ def _compiled_to_machine_code() -> bool:
 def emitter() -> str:
     """How the kernels of this installation were compiled: "viper" or "bytecode"."""
     return "viper" if _compiled_to_machine_code() else "bytecode"
+
+
+def kernels() -> str:
+    """The same, except that it is "compiled" where the build's compiler made the machine code."""
+    return "compiled" if _COMPILED else emitter()

@@ -10,7 +10,7 @@ import uqrs
 from microqrs.common.settings import Settings
 from microqrs.reference import detectors as references
 from support.kernels import range_checked
-from support.machine_code import ARCHITECTURES, machine_code
+from support.machine_code import FORMS, machine_code
 from support.pipelines import expected_events, firmware_events
 from support.signals import ecg_counts, feed_all, firmware_peaks, reference_peaks, stress_counts
 from support.unix_port import run_micropython
@@ -63,9 +63,9 @@ def test_intermediates_stay_small_integers(name, rate_hz, gain):
             assert all(0 <= peak < len(counts) for peak in found)
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_shipped_machine_code_equals_the_reference(name, architecture):
-    with machine_code(architecture):
+@pytest.mark.parametrize("form", FORMS)
+def test_shipped_machine_code_equals_the_reference(name, form):
+    with machine_code(form):
         for rate_hz, gain in [(360, 200), (200, 4), (250, 32767)]:
             counts = np.concatenate([ecg_counts(rate_hz, 12, gain), stress_counts(rate_hz)])
             expected = reference_peaks(name, counts, rate_hz, gain)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from microqrs.device.link.frames import Frame, FrameParser, encode
-from support.machine_code import ARCHITECTURES, machine_code
+from support.machine_code import FORMS, machine_code
 from uqrs import protocol
 from uqrs.links import framing
 from uqrs.links.framed import FramedLink
@@ -93,11 +93,11 @@ def test_endless_bytes_without_a_flag_do_no_harm(parse):
     assert parse(b"\x7e" + b"x" * 100_000 + encode(frame)) == [frame]
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_the_shipped_machine_code_frames_alike(architecture):
+@pytest.mark.parametrize("form", FORMS)
+def test_the_shipped_machine_code_frames_alike(form):
     beat = (protocol.POSITION_MASK, 65535, -128, 255, 70_000, 0)
     longest = Frame(protocol.SAMPLES, 9, bytes(range(16, 256)))
-    with machine_code(architecture):
+    with machine_code(form):
         link = FramedLink(wire := Wire())
         link.send(protocol.BEAT, array("i", beat), len(beat))
         link.flush()

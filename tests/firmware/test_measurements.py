@@ -19,7 +19,7 @@ from microqrs.events import (
 )
 from microqrs.reference.boundaries import CompressionReference
 from support.kernels import range_checked
-from support.machine_code import ARCHITECTURES, machine_code
+from support.machine_code import FORMS, machine_code
 from support.pipelines import expected_events, firmware_events
 from support.signals import ecg_counts, stress_counts
 from support.unix_port import run_micropython
@@ -59,10 +59,10 @@ def test_no_input_overflows(detector, rate_hz):
     assert events == expected_events(counts, chosen, rate_hz)
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_the_boards_machine_code_agrees(architecture):
+@pytest.mark.parametrize("form", FORMS)
+def test_the_boards_machine_code_agrees(form):
     counts = eventful_counts(250)
-    with machine_code(architecture):
+    with machine_code(form):
         events = firmware_events(counts, EVERYTHING, 250)
     assert events == expected_events(counts, EVERYTHING, 250)
 

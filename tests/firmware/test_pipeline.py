@@ -8,7 +8,7 @@ from microqrs.common.settings import Settings
 from microqrs.events import Beat, Status
 from microqrs.records.synthetic import draw_beats
 from support.kernels import range_checked
-from support.machine_code import ARCHITECTURES, machine_code
+from support.machine_code import FORMS, machine_code
 from support.pipelines import expected_events, firmware_events
 from support.signals import ecg_counts, stress_counts
 from support.unix_port import run_micropython
@@ -118,9 +118,9 @@ def test_the_sample_counter_wraps_without_effect():
     assert wrapped == expected_events(counts, Settings(), RATE_HZ)
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_the_shipped_machine_code_gives_the_same_events(architecture):
-    with machine_code(architecture):
+@pytest.mark.parametrize("form", FORMS)
+def test_the_shipped_machine_code_gives_the_same_events(form):
+    with machine_code(form):
         assert len(agreed_events(troubled())) > 20
 
 

@@ -11,7 +11,7 @@ from microqrs.records.synthetic import NORMAL, VENTRICULAR, Wave, draw_beats
 from microqrs.reference import trigger as reference
 from microqrs.studies.pacing import SPIKE_LEAD_S, paced_ecg
 from support.kernels import range_checked
-from support.machine_code import ARCHITECTURES, machine_code
+from support.machine_code import FORMS, machine_code
 from support.signals import ecg_counts, stress_counts
 from support.unix_port import run_micropython
 
@@ -58,10 +58,10 @@ def test_intermediates_stay_small_integers(rate_hz, gain):
             assert len(agreed_pulses(stress_counts(rate_hz), rate_hz, gain, **options))
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_shipped_machine_code_equals_the_reference(architecture):
+@pytest.mark.parametrize("form", FORMS)
+def test_shipped_machine_code_equals_the_reference(form):
     counts = np.concatenate([paced_ecg(200)[0].counts[:1000], stress_counts(200)])
-    with machine_code(architecture):
+    with machine_code(form):
         assert len(agreed_pulses(counts, 200, 1000, pacemaker=True, premature=False)) > 10
 
 

@@ -31,7 +31,7 @@ def test_no_kernel_meets_a_known_miscompile():
     found = [
         f"{path.name}, {hazard}"
         for path in SOURCE.rglob("*.py")
-        for function in native_definitions(path, ["micropython.viper"])
+        for function in native_definitions(path)
         for hazard in hazards(function)
     ]
     assert found == []

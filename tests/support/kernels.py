@@ -2,15 +2,17 @@
 
 import ast
 import importlib
+import inspect
 import sys
 from contextlib import contextmanager
+from functools import cache
 from operator import attrgetter
 from pathlib import Path
 
 import uqrs
+from microqrs.device.builds.scopes import viper_functions
 
 SOURCE = Path(uqrs.__file__).parent
-NATIVE_DECORATORS = ("micropython.viper", "micropython.asm_thumb")
 SMALL_INT = 1 << 30
 
 
@@ -19,36 +21,24 @@ def module_name(path):
     return ".".join(parts).removesuffix(".__init__")
 
 
-def native_definitions(path, decorators=NATIVE_DECORATORS):
-    """The functions of a file that become machine code, in the order of their definition."""
-    found = [
-        node
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.FunctionDef)
-        and any(ast.unparse(decorator) in decorators for decorator in node.decorator_list)
-    ]
-    return sorted(found, key=lambda node: node.lineno)
+def native_definitions(path):
+    """The viper functions of a file, in the order of their definition."""
+    return [node for _, node in viper_functions(ast.parse(path.read_text(encoding="utf-8")))]
 
 
-def scoped_names(path):
-    """Such as "_scan", "Pipeline.process" or "_make_calls.feed", by the line of the definition."""
-    names = {}
-    for outer in ast.parse(path.read_text(encoding="utf-8")).body:
-        for node in ast.walk(outer):
-            if isinstance(node, ast.FunctionDef):
-                names[node.lineno] = node.name if node is outer else f"{outer.name}.{node.name}"
-    return names
+def closure_order(function):
+    """A function's names in the order in which MicroPython hands them to a closure inside it."""
+    nodes = ast.walk(ast.parse(inspect.getsource(function)))
+    names = [node for node in nodes if isinstance(node, ast.arg | ast.Name)]
+    names.sort(key=lambda node: (node.lineno, node.col_offset))
+    return list(dict.fromkeys(getattr(node, "arg", None) or node.id for node in names))
 
 
+@cache
 def kernel_files():
-    """The files whose viper functions CPython can import."""
-    paths = [*SOURCE.glob("detectors/**/*.py"), *SOURCE.glob("analysis/*.py")]
-    paths += [SOURCE / name for name in ("pipeline.py", "trigger.py", "links/framing.py")]
-    return [
-        path
-        for path in sorted(paths)
-        if not path.stem.endswith("_thumb") and native_definitions(path)
-    ]
+    """The files that have viper functions."""
+    paths = set(SOURCE.rglob("*.py")) - {SOURCE / "viper.py"}
+    return [path for path in sorted(paths) if native_definitions(path)]
 
 
 @contextmanager
@@ -65,15 +55,20 @@ def replaced_kernels(stand_ins):
         (place, name, value)
         for place in places
         for name, value in vars(place).items()
-        if id(value) in replacements
+        if id(_unwrapped(value)) in replacements
     ]
     for place, name, value in originals:
-        setattr(place, name, replacements[id(value)])
+        stand_in = replacements[id(_unwrapped(value))]
+        setattr(place, name, staticmethod(stand_in) if type(value) is staticmethod else stand_in)
     try:
         yield
     finally:
         for place, name, value in originals:
             setattr(place, name, value)
+
+
+def _unwrapped(value):
+    return value.__func__ if type(value) is staticmethod else value
 
 
 def range_checked():

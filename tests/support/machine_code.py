@@ -1,4 +1,4 @@
-"""Running the shipped 32-bit machine code under unicorn, called from the firmware on CPython.
+"""Running the shipped 32-bit machine code in an emulator, called from the firmware on CPython.
 
     with machine_code("armv6m") as cpu:
         detector = uqrs.detector("box", fs=360)   # its viper is now the .mpy's code
@@ -6,32 +6,25 @@
 Each buffer ends at an unmapped page, so a kernel that runs past one fails.
 """
 
+import builtins
 import importlib
 import struct
 from collections import Counter
 from contextlib import contextmanager
-from types import MethodType
+from types import FunctionType, MethodType
 from typing import NamedTuple
 
-import unicorn
-from unicorn import arm_const, riscv_const
-
 from microqrs.device import builds
-from support.kernels import (
-    SMALL_INT,
-    SOURCE,
-    module_name,
-    native_definitions,
-    replaced_kernels,
-    scoped_names,
-)
-from support.mpy_files import FUNCTION_TABLE, read_mpy
+from microqrs.device.builds import mpy
+from microqrs.device.builds.scopes import module_name
+from support.kernels import SMALL_INT, SOURCE, closure_order, replaced_kernels
+from support.processors import HEAP, PAGE, RETURN, STACK_TOP, WORD, UnicornProcessor
+from support.xtensa import XtensaProcessor
 
-ARCHITECTURES = ("armv6m", "rv32imc")
-
-_PAGE = 0x1000
-_TRAPS, _STACK_TOP, _HEAP = 0x1000, 0x20000, 0x100000
-_WORD = 0xFFFFFFFF
+# What `flash` puts on a board by choice, and then what it falls back on.
+ARCHITECTURES = ("armv6m", "armv7emsp", "rv32imc", "xtensawin")
+FALLBACKS = ("armv6m-viper", "armv7emsp-viper", "rv32imc-viper")
+FORMS = ARCHITECTURES + FALLBACKS
 
 # Places in MicroPython's mp_fun_table.
 _CALLS = {27: "_call_function", 28: "_call_method"}
@@ -45,59 +38,38 @@ _HELPERS = {
     14: "_store_attribute",
     15: "_subscript",
     16: "_is_true",
+    18: "_binary_operation",
     **_CALLS,
+    32: "_push_handler",
+    33: "_pop_handler",
+    34: "_raise",
     39: "_unpack",
+    44: "_refuse_arguments",
     46: "_floor_divide",
     47: "_modulo",
+    49: "_set_jump",
 }
-_RETURN = 63
 _LOAD = 4  # in place of a value to store
 _OBJECT, _BOOL, _INT, _UINT = range(4)  # viper's types; the rest are pointers
-
-
-class _Processor(NamedTuple):
-    arch: int
-    mode: int
-    arguments: tuple
-    stack: int
-    link: int
-    thumb_bit: int
-
-
-_PROCESSORS = {
-    "armv6m": _Processor(
-        unicorn.UC_ARCH_ARM,
-        unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS,
-        tuple(getattr(arm_const, f"UC_ARM_REG_R{n}") for n in range(4)),
-        arm_const.UC_ARM_REG_SP,
-        arm_const.UC_ARM_REG_LR,
-        1,
-    ),
-    "rv32imc": _Processor(
-        unicorn.UC_ARCH_RISCV,
-        unicorn.UC_MODE_RISCV32,
-        tuple(getattr(riscv_const, f"UC_RISCV_REG_A{n}") for n in range(4)),
-        riscv_const.UC_RISCV_REG_SP,
-        riscv_const.UC_RISCV_REG_RA,
-        0,
-    ),
-}
+_IS, _EXCEPTION_MATCH = 7, 8
+# An .mpy file gives some names by their numbers in py/makeqstrdata.py.
+_BUILT_IN_NAMES = {36: "Exception", 42: "KeyboardInterrupt", 107: "len", 125: "read", 162: "value"}
 
 
 @contextmanager
-def machine_code(architecture, count_instructions=False):
-    cpu = Cpu(architecture, count_instructions)
+def machine_code(form, count_instructions=False):
+    cpu = Cpu(form, count_instructions)
 
     def as_shipped(path, module):
-        """On Thumb, a function in NAME_thumb.py takes the place of its namesake in NAME.py."""
-        functions = cpu.load(path)
-        thumb = path.with_stem(f"{path.stem}_thumb")
-        if architecture == "armv6m" and thumb.exists():
-            functions |= cpu.load(thumb)
-        if make_calls := getattr(module, "_make_calls", None):
-            closures = [functions.pop(f"_make_calls.{call.__name__}") for call in make_calls(())]
-            functions["_make_calls"] = lambda parts: [cpu.close(each, parts) for each in closures]
-        return functions
+        functions = cpu.load(path.relative_to(SOURCE.parent).as_posix())
+        stand_ins = {}
+        for name, function in functions.items():
+            outer = name.partition(".")[0]
+            if outer != name and isinstance(maker := getattr(module, outer), FunctionType):
+                stand_ins[outer] = cpu.with_closures(maker, functions)
+            else:
+                stand_ins[name] = function
+        return stand_ins
 
     with replaced_kernels(as_shipped):
         yield cpu
@@ -110,7 +82,7 @@ def _signed(word):
 class Function(NamedTuple):
     cpu: "Cpu"
     address: int
-    descriptor: int  # the function object that viper code is handed; 0 for assembly
+    descriptor: int  # the function object that viper code is handed
     module: str
     name: str
     cells: tuple = ()  # the addresses of what a closure closes over
@@ -122,56 +94,70 @@ class Function(NamedTuple):
         return self if instance is None else MethodType(self, instance)
 
 
+class _Handler(NamedTuple):
+    depth: int  # of the function that catches
+    buffer: int
+    resume: int
+
+
 class Cpu:
-    def __init__(self, architecture, count_instructions=False):
+    """A processor, and as much of MicroPython's runtime as the firmware's machine code calls."""
+
+    def __init__(self, form, count_instructions=False, firmware=None):
         # Instructions by function: the firmware's own code, without the runtime's helpers.
         self.profile = Counter()
         self.runtime_calls = 0  # each costs a board about as much as a hundred instructions
-        self._built = builds.build(architecture)
-        self._is = _PROCESSORS[architecture]
-        self._uc = unicorn.Uc(self._is.arch, self._is.mode)
-        self._uc.mem_map(_TRAPS, _STACK_TOP - _TRAPS)
-        self._uc.mem_write(
-            _TRAPS, (b"\x70\x47" if self._is.thumb_bit else b"\x82\x80") * 128
-        )  # returns
-        self._uc.hook_add(unicorn.UC_HOOK_CODE, self._on_trap, begin=_TRAPS, end=_TRAPS + 255)
-        if count_instructions:
-            self._block_lengths = {}
-            self._uc.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block, begin=_HEAP, end=_WORD)
-        self._free, self._stack = _HEAP, _STACK_TOP
-        self._objects, self._handles, self._names = [], {}, []
-        self._places, self._borrowed, self._callers = {}, {}, []
-        helpers = [_TRAPS + 4 * index | self._is.thumb_bit for index in range(3, _RETURN)]
+        self.globals = {}  # for a module that CPython cannot import
+        architecture, _, viper = form.partition("-")
+        self.built = builds.build(architecture, firmware, compiled=not viper)
+        kind = XtensaProcessor if architecture == "xtensawin" else UnicornProcessor
+        self._processor = kind(architecture, self._count if count_instructions else None)
+        self._free, self._stack = HEAP, STACK_TOP
+        self._objects, self._handles, self._names = {}, {}, []
+        self._places, self._borrowed, self._callers, self._handlers = {}, {}, [], []
+        helpers = map(self._processor.trap_address, range(3, RETURN))
         self._table = self._place_words([*map(self._handle, (None, False, True)), *helpers])
 
     @property
     def instructions(self):
         return self.profile.total()
 
-    def load(self, path):
-        """The machine code of a firmware file's functions, by name. Assembly too."""
-        compiled = read_mpy(self._built / "uqrs" / path.relative_to(SOURCE).with_suffix(".mpy"))
-        numbers = range(len(self._names), len(self._names) + len(compiled.names))
-        self._names += compiled.names
+    def load(self, file):
+        """The functions of a file, such as "uqrs/trigger.py", that are machine code, by name."""
+        module = mpy.read((self.built / file).with_suffix(".mpy").read_bytes())
+        numbers = range(len(self._names), len(self._names) + len(module.names))
+        self._names += [_BUILT_IN_NAMES.get(name, name) for name in module.names]
         names = self._place(struct.pack(f"<{len(numbers)}H", *numbers))
-        constants = self._place_words(
-            [self._table if c is FUNCTION_TABLE else self._handle(c) for c in compiled.constants]
-        )
+        constants = self._place_words(list(map(self._constant, module.constants)))
         descriptor = self._place_words([0, self._place_words([0, 0, names, constants]), 0, 0])
-        scoped = scoped_names(path)
+        owner = module_name(file)
         return {
-            scoped[node.lineno]: Function(
+            name: Function(
                 self,
-                self._place(native.code + bytes(-len(native.code) % 4 + 4)),
-                0 if native.is_assembly else descriptor,
-                module_name(path),
-                f"{module_name(path).rpartition('.')[2]}.{node.name}",
+                self._place(function.code + bytes(-len(function.code) % 4 + 4)),
+                descriptor,
+                owner,
+                f"{owner.rpartition('.')[2]}.{name.rpartition('.')[2]}",
             )
-            for node, native in zip(native_definitions(path), compiled.functions, strict=True)
+            for name, function in zip(
+                builds.record(self.built)["functions"][file], module.functions, strict=True
+            )
         }
 
-    def close(self, function, value):
-        return function._replace(cells=(self._place_words([0, self._handle(value)]),))
+    def with_closures(self, maker, functions):
+        """`maker` returns viper closures, one or a tuple. This one returns their machine code."""
+
+        def close(inner):
+            cells = dict(zip(inner.__code__.co_freevars, inner.__closure__, strict=True))
+            values = [cells[name].cell_contents for name in closure_order(maker) if name in cells]
+            places = tuple(self._place_words([0, self._handle(value)]) for value in values)
+            return functions[f"{maker.__name__}.{inner.__name__}"]._replace(cells=places)
+
+        def make(*arguments):
+            made = maker(*arguments)
+            return tuple(map(close, made)) if isinstance(made, tuple) else close(made)
+
+        return make
 
     def call(self, function, arguments):
         self._copy_in()
@@ -179,68 +165,62 @@ class Cpu:
             return self._object(self._run(function, map(self._handle, arguments), self._stack))
         finally:
             self._copy_out()
-            if self._stack == _STACK_TOP:
+            if self._stack == STACK_TOP:
                 self._borrowed.clear()
 
     def _copy_in(self):
         for buffer, address in self._borrowed.values():
-            self._uc.mem_write(address, bytes(buffer))
+            self._processor.write(address, bytes(buffer))
 
     def _copy_out(self):
         for buffer, address in self._borrowed.values():
             view = memoryview(buffer).cast("B")
             if not view.readonly:
-                view[:] = self._uc.mem_read(address, len(view))
+                view[:] = self._processor.read(address, len(view))
 
     def _run(self, function, handles, stack):
         handles = [*function.cells, *handles]
-        uc, processor = self._uc, self._is
+        processor = self._processor
         stack = (stack - 4 * len(handles) - 64) & ~15
-        if function.descriptor:
-            self._write_words(stack, handles)
-            values = (function.descriptor, len(handles), 0, stack)
-        else:
-            values = [self._from_object(h, _INT if h & 1 else _UINT + 1) for h in handles]
-        for register, value in zip(processor.arguments, values, strict=False):
-            uc.reg_write(register, value & _WORD)
-        uc.reg_write(processor.stack, stack)
-        uc.reg_write(processor.link, _TRAPS + 4 * _RETURN | processor.thumb_bit)
+        self._write_words(stack, handles)
+        processor.prepare_call((function.descriptor, len(handles), 0, stack), stack)
         self._callers.append(function)
-        resume = function.address | processor.thumb_bit
-        while True:
-            uc.emu_start(resume, 0)
-            if self._trap == _RETURN:
-                self._callers.pop()
-                result = uc.reg_read(processor.arguments[0])
-                return result if function.descriptor else self._to_object(result, _INT)
-            resume = uc.reg_read(processor.link)
-            self._help(self._trap)
+        resume = function.address
+        try:
+            while (trap := processor.run(resume, self._serve)) != RETURN:
+                resume = processor.return_address()
+                try:
+                    self._help(trap)
+                except BaseException as error:
+                    resume = self._catch(error)
+            return processor.arguments(1)[0]
+        finally:
+            self._callers.pop()
 
-    def _on_trap(self, uc, address, size, _):
-        self._trap = (address - _TRAPS) // 4
-        if self._trap in (*_CALLS, _RETURN):
-            uc.emu_stop()
-        else:
-            self._help(self._trap)
+    def _catch(self, error):
+        if not self._handlers or self._handlers[-1].depth != len(self._callers):
+            raise error
+        handler = self._handlers.pop()
+        self._write_words(handler.buffer + 4, [self._handle(error)])
+        self._processor.set_result(1)
+        return handler.resume
+
+    def _serve(self, trap):
+        """A call may run more machine code, which has to wait until the emulator has stopped."""
+        if trap in _CALLS or trap == RETURN:
+            return False
+        self._help(trap)
+        return True
 
     def _help(self, trap):
-        assert trap in _HELPERS, f"a kernel called the runtime's helper {trap}"
+        assert trap in _HELPERS, f"machine code called the runtime's helper {trap}"
         self.runtime_calls += 1
         helper = getattr(self, _HELPERS[trap])
-        registers = self._is.arguments[: helper.__code__.co_argcount - 1]
-        result = helper(*map(self._uc.reg_read, registers))
-        self._uc.reg_write(self._is.arguments[0], (result or 0) & _WORD)
+        result = helper(*self._processor.arguments(helper.__code__.co_argcount - 1))
+        self._processor.set_result((result or 0) & WORD)
 
-    def _on_block(self, uc, address, size, _):
-        if (address, size) not in self._block_lengths:
-            halves = iter(struct.unpack(f"<{size // 2}H", uc.mem_read(address, size)))
-            count = 0
-            for half in halves:
-                count += 1
-                if half >= 0xE800 if self._is.thumb_bit else half & 3 == 3:
-                    next(halves)
-            self._block_lengths[address, size] = count
-        self.profile[self._callers[-1].name] += self._block_lengths[address, size]
+    def _count(self, instructions):
+        self.profile[self._callers[-1].name] += instructions
 
     # The runtime's helpers.
 
@@ -249,12 +229,12 @@ class Cpu:
         if kind == _OBJECT:
             return handle
         if kind <= _UINT or isinstance(value, int):
-            return int(value)
+            return bool(value) if kind == _BOOL else int(value)
         if id(value) not in self._borrowed:
             data = bytes(value)
             if self._places.get(id(value), (0, -1))[1] != len(data):
                 self._places[id(value)] = (self._place(data), len(data))
-            self._uc.mem_write(self._places[id(value)][0], data)
+            self._processor.write(self._places[id(value)][0], data)
             self._borrowed[id(value)] = (value, self._places[id(value)][0])
         return self._borrowed[id(value)][1]
 
@@ -264,11 +244,14 @@ class Cpu:
         return self._handle(bool(word) if kind == _BOOL else _signed(word))
 
     def _swap_globals(self):
-        return 0  # "unchanged", which spares the code its exception handler
+        return 0  # "unchanged", which spares code without a `try` its exception handler
 
     def _load_global(self, name):
+        name = self._names[name]
+        if name in self.globals:
+            return self._handle(self.globals[name])
         module = importlib.import_module(self._callers[-1].module)
-        return self._handle(getattr(module, self._names[name]))
+        return self._handle(getattr(module if name in vars(module) else builtins, name))
 
     def _load_attribute(self, handle, name):
         return self._handle(getattr(self._object(handle), self._names[name]))
@@ -289,6 +272,30 @@ class Cpu:
     def _is_true(self, handle):
         return bool(self._object(handle))
 
+    def _binary_operation(self, operation, left, right):
+        if operation == _IS:
+            return self._handle(left == right)
+        assert operation == _EXCEPTION_MATCH, "machine code did arithmetic on an object"
+        return self._handle(isinstance(self._object(left), self._object(right)))
+
+    def _push_handler(self, buffer):
+        resume = self._processor.return_address()
+        self._handlers.append(_Handler(len(self._callers), buffer, resume))
+
+    def _set_jump(self):
+        """On Xtensa this follows, and is where an exception comes back."""
+        self._push_handler(self._handlers.pop().buffer)
+
+    def _pop_handler(self):
+        self._handlers.pop()
+
+    def _raise(self, handle):
+        if handle and self._object(handle) is not None:
+            raise self._object(handle)
+
+    def _refuse_arguments(self, count, _keywords, signature):
+        raise TypeError(f"function takes {signature >> 17} arguments, not {count}")
+
     def _unpack(self, handle, count, address):
         items = self._object(handle)
         assert len(items) == count
@@ -299,18 +306,19 @@ class Cpu:
 
     def _call_function(self, handle, count, address):
         function, handles = self._object(handle), self._read_words(address, count)
-        caller, outer_stack = self._uc.context_save(), self._stack
-        self._stack = self._uc.reg_read(self._is.stack)
+        caller, outer_stack = self._processor.save(), self._stack
+        self._stack = self._processor.stack()
         try:
             if isinstance(function, Function):
                 return self._run(function, handles, self._stack)
             self._copy_out()
-            result = self._handle(function(*map(self._object, handles)))
-            self._copy_in()
-            return result
+            try:
+                return self._handle(function(*map(self._object, handles)))
+            finally:
+                self._copy_in()
         finally:
             self._stack = outer_stack
-            self._uc.context_restore(caller)
+            self._processor.restore(caller)
 
     def _floor_divide(self, dividend, divisor):
         return _signed(dividend) // _signed(divisor)
@@ -322,28 +330,37 @@ class Cpu:
 
     def _handle(self, value):
         if type(value) is int and -SMALL_INT <= value < SMALL_INT:
-            return (value << 1 | 1) & _WORD
+            return (value << 1 | 1) & WORD
         if id(value) not in self._handles:
-            self._objects.append(value)
-            self._handles[id(value)] = 8 * len(self._objects)
+            handle = self._handles[id(value)] = (1 << 30) + 8 * len(self._objects)
+            self._objects[handle] = value
         return self._handles[id(value)]
 
+    def _constant(self, value):
+        if value is mpy.FUNCTION_TABLE:
+            return self._table
+        if not isinstance(value, bytes):
+            return self._handle(value)
+        address = self._place_words([0, 0, len(value), self._place(value)])
+        self._objects[address] = value
+        return address
+
     def _object(self, handle):
-        return _signed(handle) >> 1 if handle & 1 else self._objects[handle // 8 - 1]
+        return _signed(handle) >> 1 if handle & 1 else self._objects[handle]
 
     def _place(self, data):
-        size = -(-max(len(data), 1) // _PAGE) * _PAGE
-        self._uc.mem_map(self._free, size)
+        size = -(-max(len(data), 1) // PAGE) * PAGE
+        self._processor.map(self._free, size)
         address = (self._free + size - len(data)) & ~3
-        self._uc.mem_write(address, data)
-        self._free += size + _PAGE
+        self._processor.write(address, data)
+        self._free += size + PAGE
         return address
 
     def _place_words(self, words):
         return self._place(struct.pack(f"<{len(words)}I", *words))
 
     def _read_words(self, address, count):
-        return struct.unpack(f"<{count}I", self._uc.mem_read(address, 4 * count))
+        return struct.unpack(f"<{count}I", self._processor.read(address, 4 * count))
 
     def _write_words(self, address, words):
-        self._uc.mem_write(address, struct.pack(f"<{len(words)}I", *words))
+        self._processor.write(address, struct.pack(f"<{len(words)}I", *words))

@@ -14,3 +14,11 @@ def planted(folder, module, right, wrong):
     assert right in text
     path.write_text(text.replace(right, wrong), encoding="utf-8")
     return folder
+
+
+def small_firmware(folder, **modules):
+    """A package of these modules alone, which builds in a moment."""
+    (folder / "uqrs").mkdir()
+    for name, source in {"protocol": "", **modules}.items():
+        (folder / "uqrs" / f"{name}.py").write_text(source)
+    return folder

@@ -17,15 +17,19 @@ from microqrs.evaluate.matching import Score, match_beats
 from microqrs.records.recording import Annotations
 from microqrs.reference.detectors import fusion
 from microqrs.reference.detectors.fusion.network import Network, unpack
-from microqrs.reference.detectors.fusion.review import REVIEW_FEATURES
-from microqrs.reference.detectors.fusion.shape import OUTLINE
 from tools.train_fusion import corpus, hearts, troubles
 from tools.train_fusion.corpus import Corpus, Patient, Signal
 from tools.train_fusion.fitting import Examples, Perceptron
 from tools.train_fusion.troubles import Lesson
+from uqrs.detectors.fusion import features, thresholds
 
-JUDGE_WIDTHS = (fusion.FEATURES, 40, 16, 1)
-REVIEWER_WIDTHS = (REVIEW_FEATURES, 12, 1)
+JUDGE_WIDTHS = (
+    features.JUDGE_FEATURES,
+    thresholds.JUDGE_FIRST_UNITS,
+    thresholds.JUDGE_SECOND_UNITS,
+    1,
+)
+REVIEWER_WIDTHS = (features.REVIEWER_FEATURES, thresholds.REVIEWER_UNITS, 1)
 # Lessons, steps of fitting the judge, and its rate of learning. The last suits the reviewer to it.
 ROUNDS = (
     (600, 1500, 6e-3),
@@ -83,8 +87,8 @@ def sit(
     score = Score()
     for lesson in course:
         detector = fusion.Fusion(lesson.rate_hz, lesson.counts_per_mv, judge, reviewer)
-        detector.judge_notes = fusion.notebook(fusion.FEATURES, 10 * _LESSON_S)
-        detector.reviewer_notes = fusion.notebook(REVIEW_FEATURES, 10 * _LESSON_S)
+        detector.judge_notes = fusion.notebook(features.JUDGE_FEATURES, 10 * _LESSON_S)
+        detector.reviewer_notes = fusion.notebook(features.REVIEWER_FEATURES, 10 * _LESSON_S)
         found_s = detector.feed(lesson.counts)["peak"] / lesson.rate_hz
         for notes, examples in (
             (detector.judge_notes, judged),
@@ -116,7 +120,7 @@ def train(data: Corpus, seed: int) -> tuple[Perceptron, Perceptron]:
     random = np.random.default_rng(seed)
     judge, reviewer = Perceptron(random, JUDGE_WIDTHS), Perceptron(random, REVIEWER_WIDTHS)
     networks = (
-        _network(_first_guess(random, JUDGE_WIDTHS, OUTLINE + 4, 3)),
+        _network(_first_guess(random, JUDGE_WIDTHS, features.SIZE_TO_LOUDEST, 3)),
         _network(_first_guess(random, REVIEWER_WIDTHS, 0, 2)),
     )
     exam = list(lessons(np.random.default_rng(0), data.held_out, data, 600))

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from microqrs.reference.detectors.fusion.network import GROUP, HIGHEST_ACTIVATION, WEIGHT_SHIFT
+from uqrs.detectors.fusion.thresholds import GROUP, HIGHEST_ACTIVATION, WEIGHT_SHIFT
 
 Floats = NDArray[np.float32]
 

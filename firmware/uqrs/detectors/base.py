@@ -36,21 +36,17 @@ def _clear(words: ptr32, start: int, stop: int) -> int:
 
 
 @micropython.viper
-def _reads_alike(samples: object, count: int) -> bool:
-    words = ptr16(samples)
-    index = 0
-    while index < count and index < _SAMPLES_CHECKED:
-        expected = ((words[index] + 0x8000) & 0xFFFF) - 0x8000
-        if int(samples[index]) != expected:  # type: ignore[index]
-            return False
-        index += 1
-    return True
+def _as_kernels_read(samples: ptr16, count: int) -> int:
+    """The last of so many samples."""
+    return ((samples[count - 1] + 0x8000) & 0xFFFF) - 0x8000
 
 
 def _check_type(samples: "array[int]", count: int) -> None:
     """A pointer would misread another array type in silence. The first block shows it."""
-    if not isinstance(samples[0], int) or not _reads_alike(samples, count):
-        _refuse('samples must be an array("h"), or a memoryview of signed 16-bit integers')
+    for index in range(min(count, _SAMPLES_CHECKED)):
+        sample = samples[index]
+        if not isinstance(sample, int) or sample != _as_kernels_read(samples, index + 1):
+            _refuse('samples must be an array("h"), or a memoryview of signed 16-bit integers')
 
 
 def _refuse(reason: str) -> None:

@@ -103,50 +103,6 @@ def _elect(state: ptr32) -> int:
     return winner
 
 
-@micropython.viper
-def _scan(state: ptr32, members: object, samples: object, start: int, stop: int) -> int:
-    """In place of a ring it takes a tuple of each member's kernel, state and ring."""
-    parts = members  # type: Any
-    length = stop - start
-    counted = 0  # samples of this call that the ages include
-    winner = 0
-    while winner == 0:
-        soonest = length + 1
-        part = 0
-        for member in range(_MEMBERS, state[_END], _STRIDE):
-            ahead = state[member + _AHEAD]
-            if state[member + _PENDING] == 0 and ahead < length:
-                own_state = parts[part + 1]
-                decided = int(parts[part](own_state, parts[part + 2], samples, start + ahead, stop))
-                ahead = decided - start
-                if ahead < length:
-                    ahead += 1
-                    state[member + _PENDING] = ptr32(own_state)[_AGE] + 1
-                state[member + _AHEAD] = ahead
-            if state[member + _PENDING] > 0 and ahead < soonest:
-                soonest = ahead
-            part += 3
-        if soonest > length:
-            break
-        _cast(state, state[_ELAPSED] + soonest - counted, soonest)
-        state[_ELAPSED] = 0
-        counted = soonest
-        winner = int(_elect(state))
-
-    taken = length
-    if winner:
-        taken = counted
-    for member in range(_MEMBERS, state[_END], _STRIDE):
-        state[member + _AHEAD] -= taken
-    if winner:
-        state[_LAST_BEAT] = winner
-        state[_AGE] = winner - 1
-        return start + taken - 1
-    if state[_ELAPSED] < OLDEST:
-        state[_ELAPSED] += length - counted
-    return stop
-
-
 class Vote(Detector):
     def __init__(self, fs: int, members: "list[Detector]") -> None:
         state = zeros("i", _MEMBERS + _STRIDE * len(members))
@@ -155,8 +111,57 @@ class Vote(Detector):
         state[_MAJORITY] = len(members) // 2 + 1
         state[_END] = len(state)
         parts: Any = tuple(part for m in members for part in (m.kernel, m.state, m.ring))
-        super().__init__(fs, _scan, state, parts, _ELAPSED)
+        super().__init__(fs, Vote._scan, state, parts, _ELAPSED)
         self._members = members
+
+    @staticmethod
+    @micropython.viper
+    def _scan(state: ptr32, members: object, samples: object, start: int, stop: int) -> int:
+        """In place of a ring it takes a tuple of each member's kernel, state and ring.
+
+        It calls whichever kernels those are, so it is a method, which the build leaves in viper.
+        """
+        parts = members  # type: Any
+        length = stop - start
+        counted = 0  # samples of this call that the ages include
+        winner = 0
+        while winner == 0:
+            soonest = length + 1
+            part = 0
+            for member in range(_MEMBERS, state[_END], _STRIDE):
+                ahead = state[member + _AHEAD]
+                if state[member + _PENDING] == 0 and ahead < length:
+                    own_state = parts[part + 1]
+                    decided = int(
+                        parts[part](own_state, parts[part + 2], samples, start + ahead, stop)
+                    )
+                    ahead = decided - start
+                    if ahead < length:
+                        ahead += 1
+                        state[member + _PENDING] = ptr32(own_state)[_AGE] + 1
+                    state[member + _AHEAD] = ahead
+                if state[member + _PENDING] > 0 and ahead < soonest:
+                    soonest = ahead
+                part += 3
+            if soonest > length:
+                break
+            _cast(state, state[_ELAPSED] + soonest - counted, soonest)
+            state[_ELAPSED] = 0
+            counted = soonest
+            winner = int(_elect(state))
+
+        taken = length
+        if winner:
+            taken = counted
+        for member in range(_MEMBERS, state[_END], _STRIDE):
+            state[member + _AHEAD] -= taken
+        if winner:
+            state[_LAST_BEAT] = winner
+            state[_AGE] = winner - 1
+            return start + taken - 1
+        if state[_ELAPSED] < OLDEST:
+            state[_ELAPSED] += length - counted
+        return stop
 
     def reset(self) -> None:
         Detector.reset(self)

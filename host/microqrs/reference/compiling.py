@@ -26,7 +26,12 @@ _log = logging.getLogger(__name__)
 
 _REFERENCE = Path(__file__).parent
 # Not all of it, or every edit to the firmware would cost a compilation. A test checks the list.
-_SHARED_FIRMWARE = ("arrays.py", "trigger.py", "detectors/*.py", "detectors/fusion/weights.py")
+_SHARED_FIRMWARE = (
+    "arrays.py",
+    "trigger.py",
+    "detectors/*.py",
+    *(f"detectors/fusion/{name}.py" for name in ("features", "thresholds", "weights")),
+)
 _FOLDERS_KEPT = 4
 _NUMBA_CONFIG: Any = numba.config  # its settings are made at import, unseen by a type checker
 

@@ -7,12 +7,16 @@ is a group of one.
 
 from uqrs.viper import const, micropython, ptr8, ptr32
 
-_TABLE_AT = const(23)  # where the next group starts in its table
-_UNIT = const(24)  # the slot for the next activation
-_UNITS_END = const(55)  # where run_groups is to stop
-
+# copied from uqrs.detectors.fusion.thresholds
+_HIGHEST_VERDICT = const(127)
 _WEIGHT_SHIFT = const(6)
 _HIGHEST_ACTIVATION = const(1023)
+# end
+# copied from uqrs.detectors.fusion.layout
+_TABLE_AT = const(25)
+_UNIT = const(26)
+_UNITS_END = const(27)
+# end
 
 
 @micropython.viper
@@ -99,14 +103,8 @@ def run_output(state: ptr32, table: ptr8, first: int, stop: int) -> int:
         at += 1
         slot += 1
     verdict = total >> (_WEIGHT_SHIFT + 1)
-    if verdict < -127:
-        return -127
-    if verdict > 127:
-        return 127
+    if verdict < -_HIGHEST_VERDICT:
+        return -_HIGHEST_VERDICT
+    if verdict > _HIGHEST_VERDICT:
+        return _HIGHEST_VERDICT
     return verdict
-
-
-try:
-    from uqrs.detectors.fusion.network_thumb import run_groups  # noqa: F401
-except (ImportError, SyntaxError):  # not a Thumb chip
-    pass

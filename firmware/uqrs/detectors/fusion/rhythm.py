@@ -1,25 +1,30 @@
-"""The intervals between beats that `fusion` has come to expect. All are logarithms of ticks."""
+"""The intervals between beats that `fusion` has come to expect. All are logarithms of points."""
 
 from uqrs.detectors.fusion.network import log2
 from uqrs.viper import const, micropython, ptr32
 
-_INTERVALS = const(56)  # seen so far, up to 4
+# copied from uqrs.detectors.fusion.thresholds
+_OCTAVE = const(32)
+_HALF_SECOND = const(192)
+_BINS = const(32)
+_BIN_WIDTH = const(4)
+_SHORTEST_INTERVAL = const(152)
+_HISTOGRAM_FULL = const(4096)
+_YOUNG_INTERVALS = const(4)
+# end
+# copied from uqrs.detectors.fusion.layout
+_INTERVALS = const(56)
 _LATEST = const(57)
 _BEFORE = const(58)
-# Means, in sixteenths. The first follows every beat, and the others those to be trusted.
 _RECENT = const(59)
 _STEADY = const(60)
 _IRREGULARITY = const(61)
-_TOTAL = const(62)  # of the histogram
+_TOTAL = const(62)
 _LOG_TOTAL = const(63)
-_HISTOGRAM = const(392)
+_HISTOGRAM = const(385)
+# end
 
-_OCTAVE = const(32)
-_HALF_SECOND = const(192)
-_BINS = const(32)  # each 4 wide
-_SHORTEST = const(152)
-_LAST_PLACE = const(4 * (_BINS - 1) - 1)
-_FULL = const(4096)
+_LAST_PLACE = const(_BIN_WIDTH * (_BINS - 1) - 1)
 
 
 @micropython.viper
@@ -31,13 +36,16 @@ def start_rhythm(state: ptr32) -> int:
 
 
 @micropython.viper
+def _place(interval: int) -> int:
+    """Where an interval lies in the histogram, in quarters of a bin."""
+    place = interval - _SHORTEST_INTERVAL
+    return 0 if place < 0 else place if place < _LAST_PLACE else _LAST_PLACE
+
+
+@micropython.viper
 def familiarity(state: ptr32, interval: int) -> int:
     """How common an interval has been, as a logarithm around 0."""
-    place = interval - _SHORTEST
-    if place < 0:
-        place = 0
-    elif place > _LAST_PLACE:
-        place = _LAST_PLACE
+    place = int(_place(interval))
     below = _HISTOGRAM + (place >> 2)
     count = state[below] * (4 - (place & 3)) + state[below + 1] * (place & 3)
     return (int(log2(count + 64)) - state[_LOG_TOTAL] + _OCTAVE) >> 1
@@ -45,16 +53,12 @@ def familiarity(state: ptr32, interval: int) -> int:
 
 @micropython.viper
 def _tally(state: ptr32, interval: int, weight: int) -> int:
-    place = interval - _SHORTEST
-    if place < 0:
-        place = 0
-    elif place > _LAST_PLACE:
-        place = _LAST_PLACE
+    place = int(_place(interval))
     slot = _HISTOGRAM + (place >> 2)
     state[slot] += weight * (4 - (place & 3))
     state[slot + 1] += weight * (place & 3)
     state[_TOTAL] += weight * 4
-    if state[_TOTAL] >= _FULL:
+    if state[_TOTAL] >= _HISTOGRAM_FULL:
         state[_TOTAL] >>= 1
         slot = _HISTOGRAM
         while slot < _HISTOGRAM + _BINS:
@@ -73,7 +77,7 @@ def note_interval(memory: object, interval: int, trust: int) -> int:
         state[_STEADY] = interval << 4
         state[_LATEST] = interval
         state[_IRREGULARITY] = 128
-    young = state[_INTERVALS] < 4
+    young = state[_INTERVALS] < _YOUNG_INTERVALS
     if young:
         state[_INTERVALS] += 1
     state[_BEFORE] = state[_LATEST]

@@ -3,67 +3,73 @@
 from uqrs.detectors.fusion.network import log2
 from uqrs.viper import const, micropython, ptr8, ptr32
 
-_CENTRE = const(26)
-_SIZE = const(27)
-_SIGN = const(29)
-_USUAL = const(30)
-_OTHER = const(39)
-_NEAREST = const(32)
-_SIDE = const(54)  # above 4 if the last few R peaks pointed up
-_FEATURES = const(68)
-_TEMPLATES = const(184)
-_TICKS = const(328)
-
-# A template is an outline, in sixteenths, followed by these.
-_OUTLINE = const(24)
-_ITS_SIGN = const(24)
-_ITS_SIZE = const(25)
-_ITS_SHARE = const(26)  # of recent beats, out of 1024
-_ITS_CORE = const(27)  # how the candidate differs from it: in the QRS,
-_ITS_SKIRT = const(28)  # around it,
-_ITS_DETAIL = const(29)  # and in the QRS's curvature
-_TEMPLATE = const(32)
-_TEMPLATES_END = const(_TEMPLATES + 3 * _TEMPLATE)
-_TEMPLATES_SUM = const(3 * (_TEMPLATES + _TEMPLATE))  # less where two start, it gives the third
-
-_TICK_MASK = const(63)
+# copied from uqrs.detectors.fusion.thresholds
 _SCORE_REACH = const(4)
+_OUTLINE = const(24)
+_CORE_START = const(6)
+_CORE_STOP = const(18)
+_TEMPLATE_COUNT = const(3)
+_OTHER_SIGN = const(100)
+_SAME_KIND = const(140)
+_USUAL_PREFERENCE = const(20)
+_YOUNG_SHARE = const(256)
 _PEAK_REACH = const(6)
 _PEAK_BEFORE = const(10)
 _PEAK_AFTER = const(3)
-_CORE_START = const(6)
-_CORE_STOP = const(18)
-_CORE_TAPS = const((2 << _CORE_STOP) - (2 << _CORE_START))  # a bit for each that ends a rise of it
-_OTHER_SIGN = const(100)
-_SAME_KIND = const(140)
+_HABIT_BEATS = const(4)
+# end
+# copied from uqrs.detectors.fusion.layout
+_POINT_MASK = const(63)
+_ITS_SIGN = const(24)
+_ITS_SIZE = const(25)
+_ITS_SHARE = const(26)
+_ITS_CORE = const(27)
+_ITS_SKIRT = const(28)
+_ITS_DETAIL = const(29)
+_TEMPLATE = const(30)
+_CENTRE = const(28)
+_SIZE = const(29)
+_SIGN = const(31)
+_USUAL = const(32)
+_OTHER = const(33)
+_NEAREST = const(34)
+_SIDE = const(55)
+_FEATURES = const(116)
+_TEMPLATES = const(231)
+_POINTS = const(321)
+# end
 
-# Ticks from the candidate, with 64 added. The outline is the rise from each to the next.
-TAPS = bytes((38, 43, 47, 51, 54, 56)) + bytes(range(58, 71)) + bytes((72, 75, 78, 81, 84, 88))
+_TEMPLATES_END = const(_TEMPLATES + _TEMPLATE_COUNT * _TEMPLATE)
+_CORE_TAPS = const((2 << _CORE_STOP) - (2 << _CORE_START))  # a bit for each that ends a rise of it
+
+# Points from the candidate, with 64 added. The outline is the rise from each to the next.
+TAPS = (
+    b"\x26\x2b\x2f\x33\x36\x38\x3a\x3b\x3c\x3d\x3e\x3f\x40"  # -26 to 0
+    b"\x41\x42\x43\x44\x45\x46\x48\x4b\x4e\x51\x54\x58"  # 1 to 24
+)
 
 
 @micropython.viper
 def start_shapes(state: ptr32) -> int:
-    state[_SIDE] = 4
-    index = 0
-    while index < _TEMPLATES_END - _TEMPLATES:
-        if index & (_TEMPLATE - 1) < _OUTLINE:
-            state[_TEMPLATES + index] = 128 << 4
-        index += 1
+    state[_SIDE] = _HABIT_BEATS
+    for template in range(_TEMPLATES, _TEMPLATES_END, _TEMPLATE):
+        for index in range(_OUTLINE):
+            state[template + index] = 128 << 4
     return 0
 
 
 @micropython.viper
 def _summit(state: ptr32, centre: int, reach: int) -> int:
-    """Where the wave at a tick peaks, in 256ths of a tick from it, by a parabola."""
+    """Where the wave at a point peaks, in 256ths of a point from it, by a parabola."""
     left = middle = right = 0
     at = centre - 1
     while at <= centre + 1:
         left = middle
         middle = right
         right = (
-            (state[_TICKS + (at & _TICK_MASK)] << 1)
-            - state[_TICKS + ((at - reach) & _TICK_MASK)]
-            - state[_TICKS + ((at + reach) & _TICK_MASK)]
+            (state[_POINTS + (at & _POINT_MASK)] << 1)
+            - state[_POINTS + ((at - reach) & _POINT_MASK)]
+            - state[_POINTS + ((at + reach) & _POINT_MASK)]
         )
         at += 1
     fall_left = middle - left
@@ -85,7 +91,7 @@ def _summit(state: ptr32, centre: int, reach: int) -> int:
 
 @micropython.viper
 def locate_peak(memory: object, verdict: int) -> int:
-    """The R peak, in 256ths of a tick from the candidate: the largest wave near it.
+    """The R peak, in 256ths of a point from the candidate: the largest wave near it.
 
     A wave that points as those of the last few beats did counts for more, or the marks would hop
     between R and S.
@@ -95,12 +101,12 @@ def locate_peak(memory: object, verdict: int) -> int:
     last = state[_CENTRE] + _PEAK_AFTER
     peak = at
     tallest = side = 0
-    habit = state[_SIDE] - 4
+    habit = state[_SIDE] - _HABIT_BEATS
     while at <= last:
         height = (
-            (state[_TICKS + (at & _TICK_MASK)] << 1)
-            - state[_TICKS + ((at - _PEAK_REACH) & _TICK_MASK)]
-            - state[_TICKS + ((at + _PEAK_REACH) & _TICK_MASK)]
+            (state[_POINTS + (at & _POINT_MASK)] << 1)
+            - state[_POINTS + ((at - _PEAK_REACH) & _POINT_MASK)]
+            - state[_POINTS + ((at + _PEAK_REACH) & _POINT_MASK)]
         )
         sign = 1 if height > 0 else -1
         height *= sign
@@ -111,7 +117,7 @@ def locate_peak(memory: object, verdict: int) -> int:
             peak = at
             side = sign
         at += 1
-    if verdict > 0 and habit * side < 4:
+    if verdict > 0 and habit * side < _HABIT_BEATS:
         state[_SIDE] += side
     return (peak - state[_CENTRE]) * 256 + int(_summit(memory, peak, _PEAK_REACH))
 
@@ -123,9 +129,9 @@ def trace_outline(memory: object) -> int:
     taps = ptr8(TAPS)
     centre = state[_CENTRE]
     score = (
-        (state[_TICKS + (centre & _TICK_MASK)] << 1)
-        - state[_TICKS + ((centre - _SCORE_REACH) & _TICK_MASK)]
-        - state[_TICKS + ((centre + _SCORE_REACH) & _TICK_MASK)]
+        (state[_POINTS + (centre & _POINT_MASK)] << 1)
+        - state[_POINTS + ((centre - _SCORE_REACH) & _POINT_MASK)]
+        - state[_POINTS + ((centre + _SCORE_REACH) & _POINT_MASK)]
     )
     sign = 1 if score > 0 else -1
     state[_SIGN] = sign + 2
@@ -140,8 +146,8 @@ def trace_outline(memory: object) -> int:
     index = 0
     while _OUTLINE + 1 - index:
         at = centre + taps[index]
-        near = state[_TICKS + (at & _TICK_MASK)]
-        far = state[_TICKS + ((at + side) & _TICK_MASK)]
+        near = state[_POINTS + (at & _POINT_MASK)]
+        far = state[_POINTS + ((at + side) & _POINT_MASK)]
         value = (((far - near) * sign) >> 4) * sixteenths + near * sign
         if index:
             rise = (value - previous) >> shift
@@ -158,7 +164,7 @@ def trace_outline(memory: object) -> int:
 
 
 @micropython.viper
-def measure(state: ptr32) -> int:
+def _measure(state: ptr32) -> int:
     """Note in each template how the outline differs from it."""
     for template in range(_TEMPLATES, _TEMPLATES_END, _TEMPLATE):
         core = skirt = detail = previous = 0
@@ -185,21 +191,26 @@ def measure(state: ptr32) -> int:
 
 
 @micropython.viper
+def _least_of_rest(state: ptr32, field: int) -> int:
+    """Of the two templates besides the usual one, that which has the lower value in a field."""
+    usual = state[_USUAL]
+    second = usual + _TEMPLATE if usual < _TEMPLATES_END - _TEMPLATE else _TEMPLATES
+    third = 3 * (_TEMPLATES + _TEMPLATE) - usual - second
+    return third if state[third + field] < state[second + field] else second
+
+
+@micropython.viper
 def compare(memory: object) -> int:
     """Measure the outline against each template. Finds the usual one, and the nearest other."""
     state = ptr32(memory)
-    measure(memory)
+    _measure(memory)
     usual = template = _TEMPLATES
     while template < _TEMPLATES_END:
         if state[template + _ITS_SHARE] > state[usual + _ITS_SHARE]:
             usual = template
         template += _TEMPLATE
     state[_USUAL] = usual
-    # As in absorb, and written out because a call costs more than the work.
-    other = usual + _TEMPLATE if usual < _TEMPLATES_END - _TEMPLATE else _TEMPLATES
-    third = _TEMPLATES_SUM - usual - other
-    if state[third + _ITS_CORE] < state[other + _ITS_CORE]:
-        other = third
+    other = int(_least_of_rest(memory, _ITS_CORE))
     state[_OTHER] = other
     state[_NEAREST] = other if state[other + _ITS_CORE] < state[usual + _ITS_CORE] else usual
     return 0
@@ -210,17 +221,13 @@ def absorb(memory: object, trust: int) -> int:
     """Blend a beat into the template of its kind. A sure beat of a new kind ousts the rarest."""
     state = ptr32(memory)
     chosen = state[_USUAL]
-    if state[state[_OTHER] + _ITS_CORE] + 20 < state[chosen + _ITS_CORE]:
+    if state[state[_OTHER] + _ITS_CORE] + _USUAL_PREFERENCE < state[chosen + _ITS_CORE]:
         chosen = state[_OTHER]
-    slowness = (4 if state[chosen + _ITS_SHARE] < 256 else 5) - trust
+    slowness = (4 if state[chosen + _ITS_SHARE] < _YOUNG_SHARE else 5) - trust
     if state[chosen + _ITS_CORE] > _SAME_KIND or state[chosen + _ITS_SIGN] != state[_SIGN]:
         if trust == 0:
             return 0
-        usual = state[_USUAL]
-        chosen = usual + _TEMPLATE if usual < _TEMPLATES_END - _TEMPLATE else _TEMPLATES
-        third = _TEMPLATES_SUM - usual - chosen
-        if state[third + _ITS_SHARE] < state[chosen + _ITS_SHARE]:
-            chosen = third
+        chosen = int(_least_of_rest(memory, _ITS_SHARE))
         state[chosen + _ITS_SHARE] = 0
         slowness = 0
     slot = _TEMPLATES + _ITS_SHARE
@@ -237,9 +244,3 @@ def absorb(memory: object, trust: int) -> int:
         state[chosen + index] = held + (((state[_FEATURES + index] << 4) - held) >> slowness)
         index += 1
     return 0
-
-
-try:
-    from uqrs.detectors.fusion.shape_thumb import measure
-except (ImportError, SyntaxError):  # not a Thumb chip
-    pass

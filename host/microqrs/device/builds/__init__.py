@@ -2,17 +2,20 @@
 
 import hashlib
 import importlib.util
+import json
+import logging
 import shutil
 import tempfile
-from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import uqrs
 from microqrs.common.errors import InputError
 from microqrs.common.saving import cache_dir
-from microqrs.device.builds import plain
-from microqrs.device.builds.cross import cross_compile
+from microqrs.device.builds.compiler.backend import PROCESSORS
+from microqrs.device.builds.modules import Modules, build_modules
+from microqrs.device.builds.plain import plain_python
 from microqrs.device.builds.polling import with_polling
 
 SOURCE = "source"  # as written, for the board's own compiler
@@ -21,11 +24,8 @@ POLLED = "polled"  # PLAIN, with loops that watch the clock: the application wit
 MPY_FORMAT = (6, 3)  # what the pinned mpy-cross writes, and MicroPython reads from 1.23 on
 SOURCE_DIR = Path(uqrs.__file__).parent
 
-_THUMB_ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
-# An ESP32 never frees machine code, so it also gets these packages as bytecode, under uqrs/plain.
-# x64 is the unix port's, on which that fallback is tested.
-_TWINNED_ARCHITECTURES = ("xtensawin", "rv32imc", "x64")
-_TWINNED_PACKAGES = ("uqrs/detectors/", "uqrs/analysis/")
+_RECORD = "build.json"
+_log = logging.getLogger(__name__)
 
 
 def source_dir(firmware: Path | None) -> Path:
@@ -38,46 +38,51 @@ def source_dir(firmware: Path | None) -> Path:
     raise InputError(f"{firmware} holds no uqrs firmware package")
 
 
-def build(form: str, firmware: Path | None = None) -> Path:
+def can_compile(form: str) -> bool:
+    """Whether the form has compiled kernels, and so a second build in viper to fall back on."""
+    return form in PROCESSORS
+
+
+def build(form: str, firmware: Path | None = None, compiled: bool = True) -> Path:
     """A folder that holds `uqrs`: as SOURCE, as PLAIN source, or as .mpy files for an architecture.
 
-    Line numbers take about 3 kB of heap, so only a user's own `firmware` keeps them in .mpy files.
-    Builds are cached by their content.
+    Without `compiled`, the kernels stay viper. Line numbers take about 3 kB of heap, so only a
+    user's own `firmware` keeps them in .mpy files. Builds are cached by their content.
     """
     source = source_dir(firmware)
     # Read once, so that a file saved during the build cannot end up under the wrong digest.
-    modules = {
+    sources = {
         f"uqrs/{path.relative_to(source).as_posix()}": path.read_bytes()
         for path in sorted(source.rglob("*.py"))
-        if form in (SOURCE, *_THUMB_ARCHITECTURES) or not path.stem.endswith("_thumb")
     }
-    digest = hashlib.sha256(repr((metadata.version("mpy-cross"), firmware is None)).encode())
-    for builder in sorted(Path(__file__).parent.glob("*.py")):
+    compiled, line_numbers = compiled and can_compile(form), firmware is not None
+    tools = [_version("mpy-cross"), _version("llvmlite")]
+    digest = hashlib.sha256(repr((tools, compiled, line_numbers, sources)).encode())
+    for builder in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(builder.read_bytes())
-    for name, text in modules.items():
-        digest.update(name.encode() + b"\0" + text)
     built = cache_dir() / "builds" / f"{form}-{digest.hexdigest()[:16]}"
     if built.is_dir():
         return built
 
-    built.parent.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(dir=built.parent))
-    try:
-        for name, content in _files(form, modules, line_numbers=firmware is not None):
-            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / name).write_bytes(content)
-        scratch.rename(built)
-    except OSError:
-        if not built.is_dir():  # or else another process got there first
-            raise
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    if form in (SOURCE, PLAIN, POLLED):
+        modules = Modules({name: _as_text(form, name, text) for name, text in sources.items()})
+    else:
+        modules = build_modules(sources, form, compiled, line_numbers)
+    facts = {"functions": modules.functions, "warnings": modules.warnings}
+    _save(built, modules.files | {_RECORD: json.dumps(facts).encode()})
     return built
 
 
-def board_files(form: str, firmware: Path | None = None) -> dict[str, bytes]:
-    """A build's files, by their paths on a board."""
-    root = build(form, firmware)
+def record(built: Path) -> dict[str, Any]:
+    """A build's "functions" and "warnings", as in Modules."""
+    return json.loads((built / _RECORD).read_bytes())
+
+
+def board_files(form: str, firmware: Path | None = None, compiled: bool = True) -> dict[str, bytes]:
+    """A build's files, by their paths on a board. It warns of any kernel that had to stay viper."""
+    root = build(form, firmware, compiled)
+    for warning in record(root)["warnings"]:
+        _log.warning("%s", warning)
     return {
         f"lib/{path.relative_to(root).as_posix()}": path.read_bytes()
         for path in sorted(root.rglob("*"))
@@ -98,19 +103,30 @@ def library_files(library: str) -> dict[str, bytes]:
     return {f"lib/{path.relative_to(root.parent).as_posix()}": path.read_bytes() for path in paths}
 
 
-def _files(form: str, modules: dict[str, bytes], line_numbers: bool) -> Iterator[tuple[str, bytes]]:
-    for name, text in modules.items():
-        if form == SOURCE:
-            yield name, text
-        elif form == PLAIN:
-            yield name, plain.plain_python(text, name).encode()
-        elif form == POLLED:
-            yield name, with_polling(plain.plain_python(text, name), name).encode()
-        else:
-            tree = plain.without_stand_ins(plain.lean(plain.parse(text, name)))
-            compiled = name.removesuffix(".py") + ".mpy"
-            yield compiled, cross_compile(plain.unparse(tree), name, form, line_numbers)
-            if form in _TWINNED_ARCHITECTURES and name.startswith(_TWINNED_PACKAGES):
-                bytecode = plain.unparse(plain.without_viper(tree))
-                twin = cross_compile(bytecode, name, None, line_numbers)
-                yield compiled.replace("uqrs/", "uqrs/plain/", 1), twin
+def _version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _as_text(form: str, name: str, source: bytes) -> bytes:
+    if form == SOURCE:
+        return source
+    plain = plain_python(source, name)
+    return (with_polling(plain, name) if form == POLLED else plain).encode()
+
+
+def _save(folder: Path, files: dict[str, bytes]) -> None:
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(dir=folder.parent))
+    try:
+        for name, content in files.items():
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / name).write_bytes(content)
+        scratch.rename(folder)
+    except OSError:
+        if not folder.is_dir():  # or else another process got there first
+            raise
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

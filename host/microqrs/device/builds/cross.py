@@ -1,19 +1,25 @@
 """Running mpy-cross."""
 
+import ast
 import subprocess
 import tempfile
 from pathlib import Path
 
-import mpy_cross
-
 from microqrs.common.errors import InputError
+from microqrs.device.builds.plain import unparse
 
 
-def cross_compile(source: str, name: str, architecture: str | None, line_numbers: bool) -> bytes:
+def cross_compile(
+    tree: ast.Module, name: str, architecture: str | None, line_numbers: bool
+) -> bytes:
     """A module's .mpy file. Without an architecture, it is bytecode that any board loads."""
+    try:
+        import mpy_cross
+    except ImportError as error:
+        raise InputError("machine code needs mpy-cross, which is not installed") from error
     with tempfile.TemporaryDirectory() as folder:
         module = Path(folder, "module.py")
-        module.write_text(source, encoding="utf-8")
+        module.write_text(unparse(tree), encoding="utf-8")
         # Always this compiler, never one of the older ones that its package carries: from 1.23 to
         # 1.28 they miscompile viper, and it is the compiler's version that counts, not the board's.
         command = [mpy_cross.mpy_cross, "-O0" if line_numbers else "-O3", "-s", name, module]

@@ -9,19 +9,16 @@ import numpy as np
 
 from microqrs.reference import Integers
 from microqrs.reference.compiling import compiled
-from microqrs.reference.detectors.fusion.network import OCTAVE, log2
-from microqrs.reference.detectors.fusion.rhythm import (
-    HALF_SECOND,
-    RHYTHM,
-    familiarity,
-    note_interval,
-)
+from microqrs.reference.detectors.fusion.network import log2
+from microqrs.reference.detectors.fusion.rhythm import RHYTHM, familiarity, note_interval
+from uqrs.detectors.fusion import features as feature
+from uqrs.detectors.fusion import thresholds as rule
 
 CONTEXT = np.dtype(
     [
         ("floor", np.int64),  # the smallest size that is looked at
         ("beats", np.int64),  # taken so far, up to 8
-        ("since_beat", np.int64),  # ticks
+        ("since_beat", np.int64),  # points
         ("since_sure", np.int64),
         ("beat_verdict", np.int64),
         ("beat_size", np.int64),
@@ -32,26 +29,17 @@ CONTEXT = np.dtype(
         ("mean_noise", np.int64),
         ("loudest_noise", np.int64),
         ("loudest", np.int64),
-        ("gap", np.int64),  # ticks from the previous candidate
+        ("gap", np.int64),  # points from the previous candidate
         ("previous_size", np.int64),
         ("previous_verdict", np.int64),
         ("side", np.int64),  # above 0 if the last few R peaks pointed up
         ("rhythm", RHYTHM),
     ]
 )
-CONTEXT_FEATURES = 35
-
-LONG_AGO = 1023  # ticks
-REFRACTORY = 25  # ticks
-SURE = 52
-BEYOND_DOUBT = 68
-DISMISSED = -127
-OBVIOUS = 112
-CLEAR = 16 * 64
 
 
 class Candidate(NamedTuple):
-    tick: int
+    point: int
     size: int
     next_size: int  # of the largest peak in the 160 ms after it
     sharpness: int
@@ -61,18 +49,18 @@ class Candidate(NamedTuple):
 def fresh_context(floor: int) -> np.ndarray:
     context = np.zeros(1, CONTEXT)
     context["floor"], context["mean_noise"] = floor, 16 * floor
-    context["since_beat"] = context["since_sure"] = LONG_AGO
-    context["clarity"] = CLEAR
+    context["since_beat"] = context["since_sure"] = rule.LONG_AGO
+    context["clarity"] = rule.CLEAR
     for mean in ("recent", "steady"):
-        context["rhythm"][mean] = 16 * (HALF_SECOND + OCTAVE // 2)
+        context["rhythm"][mean] = 16 * (rule.HALF_SECOND + rule.OCTAVE // 2)
     return context
 
 
 @compiled
 def advance(context: np.void, gap: int) -> None:
     context["gap"] = gap
-    context["since_beat"] = min(context["since_beat"] + gap, LONG_AGO)
-    context["since_sure"] = min(context["since_sure"] + gap, LONG_AGO)
+    context["since_beat"] = min(context["since_beat"] + gap, rule.LONG_AGO)
+    context["since_sure"] = min(context["since_sure"] + gap, rule.LONG_AGO)
     context["loudest"] = max(context["loudest"] - (gap >> 3), 0)
     context["loudest_noise"] = max(context["loudest_noise"] - (gap >> 3), 0)
 
@@ -82,13 +70,14 @@ def is_negligible(context: np.void, candidate: Candidate) -> bool:
     """Under the floor, or far smaller than the beats: the more so where a beat is due."""
     if candidate.size < context["floor"]:
         return True
-    if context["beats"] < 3 or context["since_beat"] > 200:
+    if context["beats"] < rule.BEATS_TO_SETTLE or context["since_beat"] > rule.SCREEN_SPAN:
         return False
     shortfall = min(context["mean_size"] >> 4, context["beat_size"]) - candidate.size
-    if context["since_beat"] < REFRACTORY and context["beat_verdict"] >= BEYOND_DOUBT:
+    if context["since_beat"] < rule.REFRACTORY and context["beat_verdict"] >= rule.BEYOND_DOUBT:
         return True
-    early = log2(context["since_beat"]) < (context["rhythm"]["recent"] >> 4) - 10
-    return shortfall > (80 if early or candidate.next_size > candidate.size + 48 else 144)
+    early = log2(context["since_beat"]) < (context["rhythm"]["recent"] >> 4) - rule.EARLY
+    overshadowed = candidate.next_size > candidate.size + rule.OVERSHADOWED
+    return shortfall > (rule.EARLY_SHORTFALL if early or overshadowed else rule.DUE_SHORTFALL)
 
 
 @compiled
@@ -96,13 +85,14 @@ def is_obvious(context: np.void, template: np.void, candidate: Candidate) -> boo
     """A close copy of beats that the network was lately sure of, and not too early."""
     return (
         context["credit"] > 0
-        and template["share"] >= 192
-        and template["core"] < 64
-        and template["skirt"] < 80
-        and abs(candidate.size - template["size"]) < 20
+        and template["share"] >= rule.OBVIOUS_SHARE
+        and template["core"] < rule.OBVIOUS_CORE
+        and template["skirt"] < rule.OBVIOUS_SKIRT
+        and abs(candidate.size - template["size"]) < rule.OBVIOUS_GROWTH
         and candidate.next_size < candidate.size
-        and context["since_beat"] >= REFRACTORY
-        and log2(context["since_beat"]) > (context["rhythm"]["recent"] >> 4) - 16
+        and context["since_beat"] >= rule.REFRACTORY
+        and log2(context["since_beat"])
+        > (context["rhythm"]["recent"] >> 4) - rule.OBVIOUS_EARLINESS
     )
 
 
@@ -113,37 +103,37 @@ def describe(
     size, floor, rhythm = candidate.size, context["floor"], context["rhythm"]
     known, timed = context["beats"] > 0, context["beats"] > 1
     since, since_sure = log2(context["since_beat"]), log2(context["since_sure"])
-    out[0] = known * (size - (context["mean_size"] >> 4))
-    out[1] = known * (size - context["beat_size"])
-    out[2] = (size - (context["mean_noise"] >> 4) - 32) >> 1
-    out[3] = (size - context["loudest_noise"]) >> 1
-    out[4] = size - max(context["loudest"], floor)
-    out[5] = (size - context["previous_size"]) >> 1
-    out[6] = 2 * context["gap"] - 56
-    out[7] = context["previous_verdict"] >> 2
-    out[8] = (size - candidate.next_size) >> 1
-    out[9] = max(floor + 3 * OCTAVE - size, 0)
-    out[10] = max(candidate.sharpness - size + 2 * OCTAVE, 0)
-    out[11] = since - HALF_SECOND
-    out[12] = timed * 2 * (since - (rhythm["recent"] >> 4))
-    out[13] = timed * 2 * (since - rhythm["latest"])
-    out[14] = timed * 2 * (since - rhythm["before"])
-    out[15] = timed * 2 * (since_sure - (rhythm["steady"] >> 4))
-    out[16] = familiarity(rhythm, since)
-    out[17] = familiarity(rhythm, since_sure)
-    out[18] = (rhythm["steady"] - rhythm["recent"]) >> 3
-    out[19] = (rhythm["irregularity"] >> 2) - 32
-    out[20] = (context["beat_verdict"] >> 1) - 32
-    out[21] = (context["clarity"] - CLEAR) >> 3
-    out[22] = 8 * (8 - context["beats"])
-    out[23] = (context["mismatch"] >> 5) - 48
-    out[24] = max(candidate.roughness - size + 2 * OCTAVE, 0) >> 1
-    for first, template in ((25, usual), (30, other)):
-        out[first] = (template["core"] >> 1) - 80
-        out[first + 1] = (template["skirt"] >> 1) - 64
-        out[first + 2] = (template["detail"] >> 1) - 64
-        out[first + 3] = size - template["size"] if template["share"] else 0
-        out[first + 4] = (template["share"] >> 4) - 24
+    out[feature.SIZE_TO_MEAN] = known * (size - (context["mean_size"] >> 4))
+    out[feature.SIZE_TO_BEAT] = known * (size - context["beat_size"])
+    out[feature.SIZE_TO_NOISE] = (size - (context["mean_noise"] >> 4) - 32) >> 1
+    out[feature.SIZE_TO_LOUDEST_NOISE] = (size - context["loudest_noise"]) >> 1
+    out[feature.SIZE_TO_LOUDEST] = size - max(context["loudest"], floor)
+    out[feature.SIZE_TO_PREVIOUS] = (size - context["previous_size"]) >> 1
+    out[feature.TIME_FROM_PREVIOUS] = 2 * context["gap"] - 56
+    out[feature.VERDICT_ON_PREVIOUS] = context["previous_verdict"] >> 2
+    out[feature.SIZE_TO_NEXT] = (size - candidate.next_size) >> 1
+    out[feature.FAINTNESS] = max(floor + 3 * rule.OCTAVE - size, 0)
+    out[feature.SHARPNESS] = max(candidate.sharpness - size + 2 * rule.OCTAVE, 0)
+    out[feature.INTERVAL] = since - rule.HALF_SECOND
+    out[feature.INTERVAL_TO_RECENT] = timed * 2 * (since - (rhythm["recent"] >> 4))
+    out[feature.INTERVAL_TO_LATEST] = timed * 2 * (since - rhythm["latest"])
+    out[feature.INTERVAL_TO_BEFORE] = timed * 2 * (since - rhythm["before"])
+    out[feature.SURE_INTERVAL_TO_STEADY] = timed * 2 * (since_sure - (rhythm["steady"] >> 4))
+    out[feature.INTERVAL_FAMILIARITY] = familiarity(rhythm, since)
+    out[feature.SURE_INTERVAL_FAMILIARITY] = familiarity(rhythm, since_sure)
+    out[feature.STEADY_TO_RECENT] = (rhythm["steady"] - rhythm["recent"]) >> 3
+    out[feature.RHYTHM_IRREGULARITY] = (rhythm["irregularity"] >> 2) - 32
+    out[feature.VERDICT_ON_BEAT] = (context["beat_verdict"] >> 1) - 32
+    out[feature.SIGNAL_CLARITY] = (context["clarity"] - rule.CLEAR) >> 3
+    out[feature.INEXPERIENCE] = 8 * (rule.BEATS_COUNTED - context["beats"])
+    out[feature.USUAL_MISMATCH] = (context["mismatch"] >> 5) - 48
+    out[feature.ROUGHNESS] = max(candidate.roughness - size + 2 * rule.OCTAVE, 0) >> 1
+    for first, template in ((feature.LIKE_USUAL, usual), (feature.LIKE_OTHER, other)):
+        out[first + feature.CORE_DISTANCE] = (template["core"] >> 1) - 80
+        out[first + feature.SKIRT_DISTANCE] = (template["skirt"] >> 1) - 64
+        out[first + feature.DETAIL_DISTANCE] = (template["detail"] >> 1) - 64
+        out[first + feature.SIZE_TO_TEMPLATE] = size - template["size"] if template["share"] else 0
+        out[first + feature.TEMPLATE_SHARE] = (template["share"] >> 4) - 24
 
 
 @compiled
@@ -158,38 +148,38 @@ def note_candidate(context: np.void, size: int, verdict: int) -> None:
 @compiled
 def note_verdict(context: np.void, verdict: int, consulted: bool) -> None:
     """Keep track of how sure the verdicts are."""
-    if context["since_beat"] < REFRACTORY:  # the second half of a wide beat is always in doubt
+    if context["since_beat"] < rule.REFRACTORY:  # the second half of a wide beat is always in doubt
         return
-    context["clarity"] += (16 * min(abs(verdict), 96) - context["clarity"]) >> 3
+    context["clarity"] += (16 * min(abs(verdict), rule.FULL_STRENGTH) - context["clarity"]) >> 3
     if not consulted:
         context["credit"] -= 1
-    elif verdict >= 80:
-        context["credit"] = 7
-    elif verdict > -32:
+    elif verdict >= rule.EARNS_CREDIT:
+        context["credit"] = rule.CREDIT_BEATS
+    elif verdict > rule.ENDS_CREDIT:
         context["credit"] = 0
 
 
 @compiled
 def trust_in(context: np.void, verdict: int) -> int:
     """0 for a doubtful verdict, 1 for a sure one, and 2 for a sure one in a clear signal."""
-    return 0 if verdict < SURE else 1 if context["clarity"] < CLEAR else 2
+    return 0 if verdict < rule.SURE else 1 if context["clarity"] < rule.CLEAR else 2
 
 
 @compiled
 def note_beat(context: np.void, size: int, verdict: int, mismatch: int) -> bool:
     """Take a candidate for a beat. Returns whether it is a new one, not a rival to the last."""
-    new = context["since_beat"] >= REFRACTORY
+    new = context["since_beat"] >= rule.REFRACTORY
     if not new and verdict <= context["beat_verdict"]:
         return False
     if new:
         if context["beats"]:
             trust = trust_in(context, min(verdict, context["beat_verdict"]))
             note_interval(context["rhythm"], log2(context["since_beat"]), trust)
-        slowness = min(context["beats"], 2 if verdict >= SURE else 3)
+        slowness = min(context["beats"], 2 if verdict >= rule.SURE else 3)
         context["mean_size"] += (16 * size - context["mean_size"]) >> slowness
         context["mismatch"] += (16 * min(mismatch, 255) - context["mismatch"]) >> 3
-        context["beats"] = min(context["beats"] + 1, 8)
+        context["beats"] = min(context["beats"] + 1, rule.BEATS_COUNTED)
     context["since_beat"], context["beat_size"], context["beat_verdict"] = 0, size, verdict
-    if verdict >= SURE:
+    if verdict >= rule.SURE:
         context["since_sure"] = 0
     return new

@@ -9,12 +9,7 @@ from numpy.typing import NDArray
 
 from microqrs.reference import Integers
 from microqrs.reference.compiling import compiled
-
-OCTAVE = 32  # a doubling, in the units of log2()
-GROUP = 4  # the units whose weights lie side by side in a table
-WEIGHT_SHIFT = 6
-HIGHEST_ACTIVATION = 1023
-HIGHEST_VERDICT = 127  # verdicts are log odds, in sixteenths
+from uqrs.detectors.fusion import thresholds as rule
 
 
 class Network(NamedTuple):
@@ -29,7 +24,7 @@ def unpack(table: bytes, widths: Sequence[int]) -> Network:
     biases = np.zeros(weights.shape[:2], np.int32)
     at = 0
     for layer, (inputs, units) in enumerate(pairwise(widths)):
-        size = min(GROUP, units)
+        size = min(rule.GROUP, units)
         for first in range(0, units, size):
             group = slice(first, first + size)
             biases[layer, group] = np.frombuffer(table, "<u2", size, at).astype(int) - 0x8000
@@ -53,7 +48,7 @@ def log2(value: int) -> int:
     for stride in (16, 8, 4, 2, 1):
         if value >> (exponent + stride):
             exponent += stride
-    return OCTAVE * (exponent - 1) + (value * OCTAVE >> exponent)
+    return rule.OCTAVE * (exponent - 1) + (value * rule.OCTAVE >> exponent)
 
 
 @compiled
@@ -62,7 +57,7 @@ def evaluate(network: Network, features: Integers) -> int:
     below = np.empty(network.weights.shape[2], np.int32)
     above = np.empty_like(below)
     for index in range(len(features)):
-        below[index] = clip(features[index], 127) + 128
+        below[index] = clip(features[index], rule.HIGHEST_FEATURE) + 128
     output = 0
     for layer in range(len(network.widths) - 1):
         for unit in range(network.widths[layer + 1]):
@@ -70,7 +65,7 @@ def evaluate(network: Network, features: Integers) -> int:
             total = np.int32(0)
             for index in range(network.widths[layer]):
                 total = np.int32(total + row[index] * below[index])
-            output = int(total >> WEIGHT_SHIFT) + network.biases[layer, unit]
-            above[unit] = max(0, min(HIGHEST_ACTIVATION, output))
+            output = int(total >> rule.WEIGHT_SHIFT) + network.biases[layer, unit]
+            above[unit] = max(0, min(rule.HIGHEST_ACTIVATION, output))
         below, above = above, below
-    return clip(output >> 1, HIGHEST_VERDICT)
+    return clip(output >> 1, rule.HIGHEST_VERDICT)

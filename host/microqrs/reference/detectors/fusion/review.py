@@ -4,23 +4,18 @@ import numpy as np
 
 from microqrs.reference import Integers
 from microqrs.reference.compiling import compiled
-from microqrs.reference.detectors.fusion.context import (
-    BEYOND_DOUBT,
-    CLEAR,
-    LONG_AGO,
-    REFRACTORY,
-    Candidate,
-)
+from microqrs.reference.detectors.fusion.context import Candidate
 from microqrs.reference.detectors.fusion.network import log2
-from microqrs.reference.detectors.fusion.rhythm import HALF_SECOND, familiarity
+from microqrs.reference.detectors.fusion.rhythm import familiarity
+from uqrs.detectors.fusion import features as feature
+from uqrs.detectors.fusion import thresholds as rule
 
-QUEUE_LENGTH = 8
 ENTRY = np.dtype(
     [
-        ("tick", np.int64),
+        ("point", np.int64),
         ("verdict", np.int64),
         ("margin", np.int64),  # of the verdict over what needs no review
-        ("peak", np.int64),  # in 256ths of a tick from the candidate
+        ("peak", np.int64),  # in 256ths of a point from the candidate
         ("size", np.int64),
         ("mismatch", np.int64),
     ]
@@ -34,10 +29,6 @@ QUEUE = np.dtype(
         ("reported_interval", np.int64),
     ]
 )
-REVIEW_FEATURES = 33
-HOPELESS = -56  # a verdict that no review would overturn
-
-_RIVAL_TICKS = 40
 
 
 @compiled
@@ -50,13 +41,14 @@ def enqueue(
     peak: int,
     mismatch: int,
 ) -> None:
-    if queue["length"] == QUEUE_LENGTH:
+    if queue["length"] == rule.QUEUE_LENGTH:
         dequeue(queue, entries)
     entry = entries[queue["length"]]
-    entry["tick"], entry["size"] = candidate.tick, candidate.size
+    entry["point"], entry["size"] = candidate.point, candidate.size
     entry["verdict"], entry["peak"], entry["mismatch"] = verdict, peak, mismatch
     # The clearer the signal, the less a review adds.
-    entry["margin"] = verdict - max(28, min(BEYOND_DOUBT, 40 - ((context["clarity"] - CLEAR) >> 3)))
+    bar = rule.CLEAR_BAR - ((context["clarity"] - rule.CLEAR) >> 3)
+    entry["margin"] = verdict - max(rule.LOWEST_BAR, min(rule.BEYOND_DOUBT, bar))
     queue["length"] += 1
 
 
@@ -69,28 +61,33 @@ def dequeue(queue: np.void, entries: np.ndarray) -> None:
 
 @compiled
 def since_report(queue: np.void, entry: np.void) -> int:
-    return min(entry["tick"] - queue["reported_at"], LONG_AGO)
+    return min(entry["point"] - queue["reported_at"], rule.LONG_AGO)
 
 
 @compiled
 def is_ripe(queue: np.void, entries: np.ndarray, context: np.void, now: int) -> bool:
     """Whether the oldest candidate has waited for long enough."""
-    if queue["length"] >= QUEUE_LENGTH - 1 or since_report(queue, entries[0]) < REFRACTORY:
+    if (
+        queue["length"] >= rule.QUEUE_LENGTH - 1
+        or since_report(queue, entries[0]) < rule.REFRACTORY
+    ):
         return True
     for place in range(queue["length"]):
         if entries[place]["margin"] >= 0:
             return True
-    age = now - entries[0]["tick"]
-    overdue = log2(age) > (context["rhythm"]["steady"] >> 4) + 6
-    return age > 150 or (age >= 48 and (overdue or context["beats"] < 3))
+    age = now - entries[0]["point"]
+    overdue = log2(age) > (context["rhythm"]["steady"] >> 4) + rule.OVERDUE
+    return age > rule.LONGEST_WAIT or (
+        age >= rule.SHORTEST_WAIT and (overdue or context["beats"] < rule.BEATS_TO_SETTLE)
+    )
 
 
 @compiled
 def _strongest(waiting: np.ndarray, nearest: int, furthest: int, besides: int) -> int:
-    """The place of the best candidate within a span of ticks after the oldest, or 0."""
+    """The place of the best candidate within a span of points after the oldest, or 0."""
     best = 0
     for place in range(1, len(waiting)):
-        within = nearest <= waiting[place]["tick"] - waiting[0]["tick"] < furthest
+        within = nearest <= waiting[place]["point"] - waiting[0]["point"] < furthest
         better = best == 0 or waiting[place]["verdict"] > waiting[best]["verdict"]
         if within and better and place != besides:
             best = place
@@ -103,30 +100,36 @@ def describe_doubt(
 ) -> None:
     waiting, oldest, rhythm = entries[: queue["length"]], entries[0], context["rhythm"]
     since, steady = since_report(queue, oldest), rhythm["steady"] >> 4
-    out[0] = oldest["verdict"]
-    out[1] = oldest["size"] - (context["mean_size"] >> 4)
-    out[2] = (oldest["mismatch"] >> 2) - 32
-    out[3] = log2(since) - HALF_SECOND
-    out[4] = 2 * (log2(since) - steady)
-    out[5] = familiarity(rhythm, log2(since))
-    out[6] = (queue["reported_verdict"] >> 1) - 24
-    out[7] = 2 * (queue["reported_interval"] - steady)
-    out[8] = (rhythm["steady"] - rhythm["recent"]) >> 3
-    out[9] = (rhythm["irregularity"] >> 2) - 32
-    out[10] = (context["clarity"] - CLEAR) >> 3
-    out[11] = log2(now - oldest["tick"] + 8) - steady
-    rival = _strongest(waiting, 0, _RIVAL_TICKS, 0)
-    successor = _strongest(waiting, _RIVAL_TICKS, LONG_AGO, 0)
-    runner_up = _strongest(waiting, _RIVAL_TICKS, LONG_AGO, successor)
-    for first, place in ((12, rival), (19, successor), (26, runner_up)):
-        out[first : first + 7] = 0
+    out[feature.DOUBT_VERDICT] = oldest["verdict"]
+    out[feature.DOUBT_SIZE_TO_MEAN] = oldest["size"] - (context["mean_size"] >> 4)
+    out[feature.DOUBT_MISMATCH] = (oldest["mismatch"] >> 2) - 32
+    out[feature.DOUBT_INTERVAL] = log2(since) - rule.HALF_SECOND
+    out[feature.DOUBT_INTERVAL_TO_STEADY] = 2 * (log2(since) - steady)
+    out[feature.DOUBT_FAMILIARITY] = familiarity(rhythm, log2(since))
+    out[feature.VERDICT_ON_REPORTED] = (queue["reported_verdict"] >> 1) - 24
+    out[feature.REPORTED_TO_STEADY] = 2 * (queue["reported_interval"] - steady)
+    out[feature.DOUBT_STEADY_TO_RECENT] = (rhythm["steady"] - rhythm["recent"]) >> 3
+    out[feature.DOUBT_IRREGULARITY] = (rhythm["irregularity"] >> 2) - 32
+    out[feature.DOUBT_CLARITY] = (context["clarity"] - rule.CLEAR) >> 3
+    out[feature.WAIT_TO_STEADY] = log2(now - oldest["point"] + 8) - steady
+    rival = _strongest(waiting, 0, rule.RIVAL_SPAN, 0)
+    successor = _strongest(waiting, rule.RIVAL_SPAN, rule.LONG_AGO, 0)
+    runner_up = _strongest(waiting, rule.RIVAL_SPAN, rule.LONG_AGO, successor)
+    for first, place in (
+        (feature.RIVAL, rival),
+        (feature.SUCCESSOR, successor),
+        (feature.RUNNER_UP, runner_up),
+    ):
+        out[first : first + feature.FOLLOWER_FEATURES] = 0
         if place:
-            until = waiting[place]["tick"] - oldest["tick"]
+            until = waiting[place]["point"] - oldest["point"]
             interval, skipping = log2(until), log2(since + until)
-            out[first] = (waiting[place]["verdict"] >> 1) + 40
-            out[first + 1] = (oldest["mismatch"] - waiting[place]["mismatch"]) >> 2
-            out[first + 2] = interval - HALF_SECOND
-            out[first + 3] = 2 * (interval - steady)
-            out[first + 4] = familiarity(rhythm, interval)
-            out[first + 5] = 2 * (skipping - steady) - 32
-            out[first + 6] = familiarity(rhythm, skipping)
+            out[first + feature.FOLLOWER_VERDICT] = (waiting[place]["verdict"] >> 1) + 40
+            out[first + feature.FOLLOWER_MATCH] = (
+                oldest["mismatch"] - waiting[place]["mismatch"]
+            ) >> 2
+            out[first + feature.FOLLOWER_INTERVAL] = interval - rule.HALF_SECOND
+            out[first + feature.FOLLOWER_INTERVAL_TO_STEADY] = 2 * (interval - steady)
+            out[first + feature.FOLLOWER_FAMILIARITY] = familiarity(rhythm, interval)
+            out[first + feature.SKIP_TO_STEADY] = 2 * (skipping - steady) - 32
+            out[first + feature.SKIP_FAMILIARITY] = familiarity(rhythm, skipping)

@@ -1,16 +1,10 @@
-"""The intervals between beats that `fusion` has come to expect. All are logarithms of ticks."""
+"""The intervals between beats that `fusion` has come to expect. All are logarithms of points."""
 
 import numpy as np
 
 from microqrs.reference.compiling import compiled
-from microqrs.reference.detectors.fusion.network import OCTAVE, clip, log2
-
-HALF_SECOND = 6 * OCTAVE
-
-_BIN_WIDTH = 4
-_BINS = 32
-_SHORTEST = 152  # 28 ticks
-_FULL = 4096
+from microqrs.reference.detectors.fusion.network import clip, log2
+from uqrs.detectors.fusion import thresholds as rule
 
 RHYTHM = np.dtype(
     [
@@ -21,7 +15,7 @@ RHYTHM = np.dtype(
         ("recent", np.int64),
         ("steady", np.int64),
         ("irregularity", np.int64),
-        ("histogram", np.int64, _BINS),
+        ("histogram", np.int64, rule.BINS),
         ("total", np.int64),
     ]
 )
@@ -30,7 +24,10 @@ RHYTHM = np.dtype(
 @compiled
 def _place(interval: int) -> tuple[int, int]:
     """The bin below an interval, and the way from it to the next."""
-    return divmod(min(max(interval - _SHORTEST, 0), _BIN_WIDTH * (_BINS - 1) - 1), _BIN_WIDTH)
+    return divmod(
+        min(max(interval - rule.SHORTEST_INTERVAL, 0), rule.BIN_WIDTH * (rule.BINS - 1) - 1),
+        rule.BIN_WIDTH,
+    )
 
 
 @compiled
@@ -38,7 +35,7 @@ def familiarity(rhythm: np.void, interval: int) -> int:
     """How common an interval has been, as a logarithm around 0."""
     below, part = _place(interval)
     histogram = rhythm["histogram"]
-    count = histogram[below] * (_BIN_WIDTH - part) + histogram[below + 1] * part
+    count = histogram[below] * (rule.BIN_WIDTH - part) + histogram[below + 1] * part
     return (log2(count + 64) - log2(rhythm["total"] + 512) + 32) >> 1
 
 
@@ -49,24 +46,24 @@ def note_interval(rhythm: np.void, interval: int, trust: int) -> None:
         rhythm["recent"] = rhythm["steady"] = 16 * interval
         rhythm["latest"] = interval
         rhythm["irregularity"] = 128
-    young = rhythm["intervals"] < 4
+    young = rhythm["intervals"] < rule.YOUNG_INTERVALS
     rhythm["intervals"] += young
     rhythm["latest"], rhythm["before"] = interval, rhythm["latest"]
-    surprise = clip(interval - (rhythm["recent"] >> 4), OCTAVE)
+    surprise = clip(interval - (rhythm["recent"] >> 4), rule.OCTAVE)
     rhythm["recent"] += 16 * surprise >> (1 if young else 3 if trust else 4)
     if not (trust or young):
         return
     slowness = 4 if trust == 2 else 6
-    drift = clip(16 * interval - rhythm["steady"], 16 * OCTAVE)
+    drift = clip(16 * interval - rhythm["steady"], 16 * rule.OCTAVE)
     rhythm["steady"] += drift >> 1 if young else (drift + (1 << (slowness - 1))) >> slowness
     rhythm["irregularity"] += (abs(16 * surprise) - rhythm["irregularity"] + 8) >> (slowness - 1)
 
     below, part = _place(interval)
     weight = 16 if trust == 2 else 4
-    rhythm["histogram"][below] += weight * (_BIN_WIDTH - part)
+    rhythm["histogram"][below] += weight * (rule.BIN_WIDTH - part)
     rhythm["histogram"][below + 1] += weight * part
-    rhythm["total"] += weight * _BIN_WIDTH
-    if rhythm["total"] >= _FULL:
+    rhythm["total"] += weight * rule.BIN_WIDTH
+    if rhythm["total"] >= rule.HISTOGRAM_FULL:
         rhythm["total"] >>= 1
-        for index in range(_BINS):
+        for index in range(rule.BINS):
             rhythm["histogram"][index] >>= 1

@@ -4,17 +4,16 @@ import numpy as np
 
 from microqrs.reference import Integers
 from microqrs.reference.compiling import compiled
-from microqrs.reference.detectors.fusion.front import SCORE_REACH, bulge
-from microqrs.reference.detectors.fusion.network import OCTAVE, clip, log2
+from microqrs.reference.detectors.fusion.candidates import bulge
+from microqrs.reference.detectors.fusion.network import clip, log2
+from uqrs.detectors.fusion import thresholds as rule
 
-# Ticks from the candidate. The outline is the rise from each to the next.
+# Points from the candidate. The outline is the rise from each to the next.
 TAPS = (-26, -21, -17, -13, -10, -8, *range(-6, 7), 8, 11, 14, 17, 20, 24)
-OUTLINE = len(TAPS) - 1
-CORE_START, CORE_STOP = 6, 18  # the part of the outline that a narrow QRS fills
 
 TEMPLATE = np.dtype(
     [
-        ("outline", np.int64, OUTLINE),  # in sixteenths
+        ("outline", np.int64, rule.OUTLINE),  # in sixteenths
         ("sign", np.int64),
         ("size", np.int64),
         ("share", np.int64),  # of recent beats, out of 1024
@@ -24,17 +23,11 @@ TEMPLATE = np.dtype(
         ("detail", np.int64),
     ]
 )
-TEMPLATES = 3
-
-_PEAK_REACH = 6
-_PEAK_BEFORE, _PEAK_AFTER = 10, 3
-_OTHER_SIGN = 100
-_SAME_KIND = 140
 
 
 @compiled
 def _vertex(left: int, middle: int, right: int) -> int:
-    """Where a parabola through three values peaks, in 256ths of a tick from the middle one."""
+    """Where a parabola through three values peaks, in 256ths of a point from the middle one."""
     fall_left, fall_right = max(middle - left, 0), max(middle - right, 0)
     while fall_left + fall_right >= 1 << 20:
         fall_left, fall_right = fall_left >> 4, fall_right >> 4
@@ -42,47 +35,49 @@ def _vertex(left: int, middle: int, right: int) -> int:
 
 
 @compiled
-def _summit(ticks: Integers, at: int, reach: int) -> int:
-    sign = 1 if bulge(ticks, at, reach) > 0 else -1
+def _summit(points: Integers, at: int, reach: int) -> int:
+    sign = 1 if bulge(points, at, reach) > 0 else -1
     return _vertex(
-        sign * bulge(ticks, at - 1, reach),
-        sign * bulge(ticks, at, reach),
-        sign * bulge(ticks, at + 1, reach),
+        sign * bulge(points, at - 1, reach),
+        sign * bulge(points, at, reach),
+        sign * bulge(points, at + 1, reach),
     )
 
 
 @compiled
-def locate_peak(ticks: Integers, at: int, habit: int) -> tuple[int, int]:
-    """The R peak, in 256ths of a tick from the candidate, and its sign: the largest wave nearby.
+def locate_peak(points: Integers, at: int, habit: int) -> tuple[int, int]:
+    """The R peak, in 256ths of a point from the candidate, and its sign: the largest wave nearby.
 
     A wave with the sign of `habit` counts for more, or the marks would hop between R and S.
     """
-    peak, tallest, side = at - _PEAK_BEFORE, 0, 0
-    for tick in range(at - _PEAK_BEFORE, at + _PEAK_AFTER + 1):
-        wave = bulge(ticks, tick, _PEAK_REACH)
+    peak, tallest, side = at - rule.PEAK_BEFORE, 0, 0
+    for point in range(at - rule.PEAK_BEFORE, at + rule.PEAK_AFTER + 1):
+        wave = bulge(points, point, rule.PEAK_REACH)
         height = abs(wave) + (abs(wave) >> 2 if wave * habit > 0 else 0)
         if height > tallest:
-            peak, tallest, side = tick, height, 1 if wave > 0 else -1
-    return 256 * (peak - at) + _summit(ticks, peak, _PEAK_REACH), side
+            peak, tallest, side = point, height, 1 if wave > 0 else -1
+    return 256 * (peak - at) + _summit(points, peak, rule.PEAK_REACH), side
 
 
 @compiled
-def trace_outline(ticks: Integers, at: int, outline: Integers) -> int:
+def trace_outline(points: Integers, at: int, outline: Integers) -> int:
     """Fill in the outline, upright and scaled to a score of 256. Returns the candidate's sign."""
-    score = bulge(ticks, at, SCORE_REACH)
+    score = bulge(points, at, rule.SCORE_REACH)
     sign = 1 if score > 0 else -1
-    lean = _summit(ticks, at, SCORE_REACH)
+    lean = _summit(points, at, rule.SCORE_REACH)
     side, sixteenths = (1 if lean > 0 else -1), abs(lean) >> 4
-    shift = max(0, log2(abs(score)) // OCTAVE - 9)
+    shift = max(0, log2(abs(score)) // rule.OCTAVE - 9)
     scale = (1 << 18) // (abs(score) >> shift)
     previous = 0
     for index, tap in enumerate(TAPS):
-        near, far = sign * ticks[at + tap], sign * ticks[at + tap + side]
+        near, far = sign * points[at + tap], sign * points[at + tap + side]
         value = near + ((far - near) >> 4) * sixteenths
         if index:
             # The taps around the core lie further apart, so their rises count by half.
             rise = clip((value - previous) >> shift, 1023) * scale
-            outline[index - 1] = clip(rise >> (10 if CORE_START < index <= CORE_STOP else 11), 127)
+            outline[index - 1] = clip(
+                rise >> (10 if rule.CORE_START < index <= rule.CORE_STOP else 11), 127
+            )
         previous = value
     return sign
 
@@ -91,13 +86,13 @@ def trace_outline(ticks: Integers, at: int, outline: Integers) -> int:
 def compare(templates: np.ndarray, outline: Integers, sign: int) -> tuple[int, int]:
     """Measure the outline against each template. Returns the usual one, and the nearest other."""
     usual = 0
-    for number in range(TEMPLATES):
+    for number in range(rule.TEMPLATE_COUNT):
         template = templates[number]
-        core = 0 if template["sign"] == sign else _OTHER_SIGN
+        core = 0 if template["sign"] == sign else rule.OTHER_SIGN
         skirt = detail = previous = 0
-        for index in range(OUTLINE):
+        for index in range(rule.OUTLINE):
             error = outline[index] - (template["outline"][index] >> 4)
-            if CORE_START <= index < CORE_STOP:
+            if rule.CORE_START <= index < rule.CORE_STOP:
                 core += abs(error)
                 detail += abs(error - previous)
                 previous = error
@@ -106,7 +101,7 @@ def compare(templates: np.ndarray, outline: Integers, sign: int) -> tuple[int, i
         template["core"], template["skirt"], template["detail"] = core, skirt, detail
         if template["share"] > templates[usual]["share"]:
             usual = number
-    first, second = (usual + 1) % TEMPLATES, (usual + 2) % TEMPLATES
+    first, second = (usual + 1) % rule.TEMPLATE_COUNT, (usual + 2) % rule.TEMPLATE_COUNT
     return usual, second if templates[second]["core"] < templates[first]["core"] else first
 
 
@@ -121,19 +116,23 @@ def absorb(
     trust: int,
 ) -> None:
     """Blend a beat into the template of its kind. A sure beat of a new kind ousts the rarest."""
-    chosen = other if templates[other]["core"] + 20 < templates[usual]["core"] else usual
-    slowness = 5 - trust - (templates[chosen]["share"] < 256)
-    if templates[chosen]["core"] > _SAME_KIND or templates[chosen]["sign"] != sign:
-        first, second = (usual + 1) % TEMPLATES, (usual + 2) % TEMPLATES
+    chosen = (
+        other
+        if templates[other]["core"] + rule.USUAL_PREFERENCE < templates[usual]["core"]
+        else usual
+    )
+    slowness = 5 - trust - (templates[chosen]["share"] < rule.YOUNG_SHARE)
+    if templates[chosen]["core"] > rule.SAME_KIND or templates[chosen]["sign"] != sign:
+        first, second = (usual + 1) % rule.TEMPLATE_COUNT, (usual + 2) % rule.TEMPLATE_COUNT
         chosen = second if templates[second]["share"] < templates[first]["share"] else first
         if not trust:
             return
         templates[chosen]["share"] = slowness = 0
-    for number in range(TEMPLATES):
+    for number in range(rule.TEMPLATE_COUNT):
         templates[number]["share"] -= templates[number]["share"] >> (6 - trust)
     template = templates[chosen]
     template["share"] += 16 << trust
     template["sign"] = sign
     template["size"] += (size - template["size"] + (1 << (slowness >> 1) >> 1)) >> (slowness >> 1)
-    for index in range(OUTLINE):
+    for index in range(rule.OUTLINE):
         template["outline"][index] += (16 * outline[index] - template["outline"][index]) >> slowness

@@ -1,16 +1,10 @@
-"""The front end of `fusion`: from samples at any rate to ticks at 128 Hz, and to candidates."""
+"""The filters of `fusion`: from samples at any rate to points at 128 Hz, and to candidates."""
 
 import numpy as np
 
 from microqrs.reference import Integers
 from microqrs.reference.compiling import compiled
-
-TICK_HZ = 128
-SPIKE_DELAY = 2  # samples that wait to be cleared of pacemaker spikes
-SCORE_REACH = 4  # ticks on either side of a score's centre
-HOLD = 13  # ticks for which a peak of the score must stand
-LOOK_AHEAD = 25  # ticks from a candidate to its examination
-_SPIKE_GAP = 6  # ticks
+from uqrs.detectors.fusion import thresholds as rule
 
 SMOOTHER = np.dtype(
     [(name, np.int64) for name in ("samples", "levelled_at", "slope", "level", "phase")]
@@ -38,8 +32,8 @@ def remove_spikes(
         step = abs(samples[now] - samples[now - 1])
         if step <= least_step:
             continue
-        tick = (smoother["samples"] + now - start) * TICK_HZ // rate_hz
-        if tick - smoother["levelled_at"] < _SPIKE_GAP:
+        point = (smoother["samples"] + now - start) * rule.POINT_HZ // rate_hz
+        if point - smoother["levelled_at"] < rule.SPIKE_GAP:
             continue
         for width in (1, 2):
             before = samples[now - width - 1]
@@ -49,7 +43,7 @@ def remove_spikes(
             if 3 * unevenness < step:
                 for back in range(1, width + 1):
                     samples[now - back] = before
-                smoother["levelled_at"] = tick
+                smoother["levelled_at"] = point
                 break
     smoother["samples"] += len(samples) - start
 
@@ -58,50 +52,50 @@ def remove_spikes(
 def smooth(
     samples: Integers, start: int, rate_hz: int, boxes: tuple[int, int], smoother: np.void
 ) -> Integers:
-    """Sum over a period of each mains frequency in turn, and interpolate at the ticks."""
+    """Sum over a period of each mains frequency in turn, and interpolate at the points."""
     long, short = boxes
     slope, level, phase = smoother["slope"], smoother["level"], smoother["phase"]
-    ticks = np.empty((len(samples) - start) * TICK_HZ // rate_hz + 2, np.int64)
+    points = np.empty((len(samples) - start) * rule.POINT_HZ // rate_hz + 2, np.int64)
     count = 0
-    for now in range(start - SPIKE_DELAY, len(samples) - SPIKE_DELAY):
+    for now in range(start - rule.SPIKE_DELAY, len(samples) - rule.SPIKE_DELAY):
         slope += samples[now] - samples[now - long] - samples[now - short]
         slope += samples[now - long - short]
         level += slope
-        phase += TICK_HZ
+        phase += rule.POINT_HZ
         if phase >= rate_hz:
             phase -= rate_hz
-            ticks[count] = 32 * level - slope * (phase >> 2)
+            points[count] = 32 * level - slope * (phase >> 2)
             count += 1
     smoother["slope"], smoother["level"], smoother["phase"] = slope, level, phase
-    return ticks[:count]
+    return points[:count]
 
 
 @compiled
-def bulge(ticks: Integers, at: int, reach: int) -> int:
-    """Twice the height of a tick above the line between its neighbours at `reach`."""
-    return 2 * ticks[at] - ticks[at - reach] - ticks[at + reach]
+def bulge(points: Integers, at: int, reach: int) -> int:
+    """Twice the height of a point above the line between its neighbours at `reach`."""
+    return 2 * points[at] - points[at - reach] - points[at + reach]
 
 
 @compiled
-def find_candidates(ticks: Integers, start: int, origin: int, tracker: np.void) -> Integers:
-    """Rows of (tick, score, the best score since, the latest) for each that falls due.
+def find_candidates(points: Integers, start: int, origin: int, tracker: np.void) -> Integers:
+    """Rows of (point, score, the best score since, the latest) for each that falls due.
 
-    ticks[0] is tick number `origin`. Where the score never rises, a candidate scores 0.
+    points[0] is point number `origin`. Where the score never rises, a candidate scores 0.
     """
     previous, best, best_at = tracker["previous"], tracker["best"], tracker["best_at"]
     waiting, waiting_at = tracker["waiting"], tracker["waiting_at"]
-    rows = np.empty(((len(ticks) - start) // HOLD + 2, 4), np.int64)
+    rows = np.empty(((len(points) - start) // rule.HOLD + 2, 4), np.int64)
     count = 0
-    for newest in range(start, len(ticks)):
-        score = abs(bulge(ticks, newest - SCORE_REACH, SCORE_REACH))
-        centre = origin + newest - SCORE_REACH
+    for newest in range(start, len(points)):
+        score = abs(bulge(points, newest - rule.SCORE_REACH, rule.SCORE_REACH))
+        centre = origin + newest - rule.SCORE_REACH
         if score > best and score > previous:
             best, best_at = score, centre
-        elif centre == best_at + HOLD:
+        elif centre == best_at + rule.HOLD:
             waiting, waiting_at = best, best_at
             best, best_at = 0, centre
         previous = score
-        if origin + newest == waiting_at + LOOK_AHEAD:
+        if origin + newest == waiting_at + rule.LOOK_AHEAD:
             row = rows[count]
             row[0], row[1], row[2], row[3] = waiting_at, waiting, best, score
             count += 1

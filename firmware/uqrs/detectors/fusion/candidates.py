@@ -1,7 +1,21 @@
-"""The front end of `fusion`: from samples at any rate to ticks at 128 Hz, and to candidates."""
+"""The filters of `fusion`: from samples at any rate to points at 128 Hz, and to candidates."""
 
 from uqrs.viper import const, micropython, ptr16, ptr32
 
+# copied from uqrs.detectors.fusion.thresholds
+_POINT_HZ = const(128)
+_SPIKE_DELAY = const(2)
+_SPIKE_GAP = const(6)
+_SCORE_REACH = const(4)
+_HOLD = const(13)
+_LOOK_AHEAD = const(25)
+# end
+# copied from uqrs.detectors.fusion.layout
+_SAMPLE_MASK = const(127)
+_POINT_MASK = const(63)
+_CLOCK_MASK = const(268435455)
+_LEVEL_BIAS = const(4194304)
+_ADMITTING = const(1)
 _RATE = const(3)
 _LONG_BOX = const(4)
 _SHORT_BOX = const(5)
@@ -10,41 +24,30 @@ _DELAY = const(8)
 _HEAD = const(11)
 _SLOPE = const(12)
 _LEVEL = const(13)
-_PHASE = const(14)  # the time since the latest tick, in 128ths of a sample
-_CLOCK = const(15)  # ticks
+_PHASE = const(14)
+_CLOCK = const(15)
 _SCORE = const(16)
-_BEST = const(17)  # the highest peak of the score that is not yet a candidate
-_CLOSING = const(18)  # the clock at which it becomes one
-_DUE = const(19)  # the clock at which the waiting candidate is examined
-_WAITING = const(20)  # its score
-_INDEX = const(21)  # of the first sample for advance()
-_STAGE = const(22)
-_LEVELLED_AT = const(31)  # the clock at the last pacemaker spike
-_DUE_HEAD = const(37)
-_TICKS = const(328)
-
-_SAMPLE_MASK = const(127)
-_TICK_MASK = const(63)
-_CLOCK_MASK = const(0xFFFFFFF)
-_BIAS = const(1 << 22)
-_TICK_HZ = const(128)
-_SPIKE_DELAY = const(2)
-_SPIKE_GAP = const(6)
-_SCORE_REACH = const(4)
-_HOLD = const(13)
-_LOOK_AHEAD = const(25)
-_ADMITTING = const(1)
+_BEST = const(17)
+_CLOSING = const(18)
+_DUE = const(19)
+_WAITING = const(20)
+_LEVELLED_AT = const(21)
+_INDEX = const(22)
+_STAGE = const(23)
+_DUE_HEAD = const(39)
+_POINTS = const(321)
+# end
 
 
 @micropython.viper
-def start_front(state: ptr32, ring: ptr16, sample: int) -> int:
+def start_filters(state: ptr32, ring: ptr16, sample: int) -> int:
     place = 0
     while place <= _SAMPLE_MASK:
         ring[place] = sample
-        state[_TICKS + (place & _TICK_MASK)] = _BIAS << 5
+        state[_POINTS + (place & _POINT_MASK)] = _LEVEL_BIAS << 5
         place += 1
-    state[_SLOPE] = _BIAS
-    state[_LEVEL] = _BIAS
+    state[_SLOPE] = _LEVEL_BIAS
+    state[_LEVEL] = _LEVEL_BIAS
     state[_CLOSING] = _HOLD
     return 0
 
@@ -53,7 +56,7 @@ def start_front(state: ptr32, ring: ptr16, sample: int) -> int:
 def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
     """Take samples until a candidate falls due, or until `stop`. Returns the next index."""
     head = state[_HEAD]
-    slope = state[_SLOPE] - _BIAS
+    slope = state[_SLOPE] - _LEVEL_BIAS
     index = state[_INDEX]
     while index < stop:
         sample = (samples[index] + 0x8000) & 0xFFFF
@@ -99,7 +102,7 @@ def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
         )
         state[_LEVEL] += slope
 
-        phase = state[_PHASE] + _TICK_HZ
+        phase = state[_PHASE] + _POINT_HZ
         if phase < state[_RATE]:
             state[_PHASE] = phase
             continue
@@ -107,12 +110,12 @@ def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
         state[_PHASE] = phase
         clock = (state[_CLOCK] + 1) & _CLOCK_MASK
         state[_CLOCK] = clock
-        tick = (state[_LEVEL] << 5) - slope * (phase >> 2)
-        state[_TICKS + (clock & _TICK_MASK)] = tick
+        point = (state[_LEVEL] << 5) - slope * (phase >> 2)
+        state[_POINTS + (clock & _POINT_MASK)] = point
         score = (
-            (state[_TICKS + ((clock - _SCORE_REACH) & _TICK_MASK)] << 1)
-            - state[_TICKS + ((clock - 2 * _SCORE_REACH) & _TICK_MASK)]
-            - tick
+            (state[_POINTS + ((clock - _SCORE_REACH) & _POINT_MASK)] << 1)
+            - state[_POINTS + ((clock - 2 * _SCORE_REACH) & _POINT_MASK)]
+            - point
         )
         if score < 0:
             score = 0 - score
@@ -129,7 +132,7 @@ def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
             state[_STAGE] = _ADMITTING
             break
     state[_HEAD] = head
-    state[_SLOPE] = slope + _BIAS
+    state[_SLOPE] = slope + _LEVEL_BIAS
     return index
 
 
@@ -156,9 +159,3 @@ def measure_bends(state: ptr32, ring: ptr16, out: int) -> int:
     scale = state[_SHORT_BOX] << 5
     state[out + 0] = (sharpest - total) * scale if sharpest > total else 0
     return total * scale
-
-
-try:
-    from uqrs.detectors.fusion.front_thumb import advance  # noqa: F401
-except (ImportError, SyntaxError):  # not a Thumb chip
-    pass

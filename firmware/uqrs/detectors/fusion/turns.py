@@ -1,6 +1,6 @@
-"""The work that `fusion` does on a candidate, in steps short enough to sample between.
+"""The work that `fusion` does on a candidate, in turns short enough to sample between.
 
-One step belongs to each sample. The steps for one candidate end before the next falls due, and
+One turn belongs to each sample. The turns for one candidate end before the next falls due, and
 reviews that do not fit wait for that one.
 """
 
@@ -28,55 +28,27 @@ from uqrs.detectors.fusion.shape import absorb, compare, locate_peak, start_shap
 from uqrs.detectors.fusion.weights import JUDGE, REVIEWER
 from uqrs.viper import const, micropython, ptr32
 
-_FLOOR = const(7)
-_MOST_STEPS = const(9)
-_HEAD = const(11)
-_PHASE = const(14)
-_CLOCK = const(15)
-_SCORE = const(16)
-_BEST = const(17)
-_WAITING = const(20)
-
-_STAGE = const(22)
-_TABLE_AT = const(23)
-_UNIT = const(24)
-_STEP = const(25)  # samples since the candidate fell due
-_CENTRE = const(26)  # the clock at its peak
-_SIZE = const(27)
-_NEAREST = const(32)
-_GAP = const(33)  # ticks from the previous candidate
-_UPTIME = const(35)  # the sum of the gaps, until it no longer matters
-_DUE_PHASE = const(36)
-_DUE_HEAD = const(37)
-_FLAT = const(38)  # whether the signal has stopped moving
-
-_UNITS_END = const(55)
-_QUEUED = const(64)
-_REPORTED_AGE = const(65)
-_FEATURES = const(68)
-_DOUBT_END = const(101)
-_FEATURES_END = const(127)
-_FIRST_LAYER = const(128)
-_REVIEW_LAYER_END = const(140)
-_SECOND_LAYER = const(168)
-_LAYERS_END = const(184)
-_QUEUE = const(280)
-_ITS_CORE = const(27)
-_ROW_VERDICT = const(1)
-
-_CLOCK_MASK = const(0xFFFFFFF)
+# copied from uqrs.detectors.fusion.thresholds
+_OCTAVE = const(32)
+_LONG_AGO = const(1023)
 _SCORE_REACH = const(4)
 _LOOK_AHEAD = const(25)
-_LONG_AGO = const(1023)
-_OCTAVE = const(32)
-_STEPS_TO_REVIEW = const(3)
-
-# Verdicts.
-_DISMISSED = const(-127)
-_HOPELESS = const(-56)
 _OBVIOUS = const(112)
-
-# Stages.
+_HOPELESS = const(-56)
+_DISMISSED = const(-127)
+_FIRST_PEAK = const(3)
+_JUDGE_SECOND_UNITS = const(16)
+_REVIEWER_UNITS = const(12)
+_TURNS_TO_REVIEW = const(3)
+# end
+# copied from uqrs.detectors.fusion.features
+_JUDGE_FEATURES = const(59)
+_REVIEWER_FEATURES = const(33)
+# end
+# copied from uqrs.detectors.fusion.layout
+_CLOCK_MASK = const(268435455)
+_ITS_CORE = const(27)
+_ROW_VERDICT = const(1)
 _IDLE = const(0)
 _ADMITTING = const(1)
 _COMPARING = const(2)
@@ -85,15 +57,43 @@ _DESCRIBING = const(4)
 _JUDGING = const(5)
 _SORTING = const(6)
 _REVIEWING = const(7)
-
-# From triage().
 _WAIT = const(0)
 _ACCEPT = const(2)
 _REVIEW = const(3)
+_FLOOR = const(7)
+_MOST_TURNS = const(9)
+_HEAD = const(11)
+_PHASE = const(14)
+_CLOCK = const(15)
+_SCORE = const(16)
+_BEST = const(17)
+_WAITING = const(20)
+_STAGE = const(23)
+_TURN = const(24)
+_TABLE_AT = const(25)
+_UNIT = const(26)
+_UNITS_END = const(27)
+_CENTRE = const(28)
+_SIZE = const(29)
+_NEAREST = const(34)
+_GAP = const(35)
+_UPTIME = const(37)
+_DUE_PHASE = const(38)
+_DUE_HEAD = const(39)
+_FLAT = const(40)
+_QUEUED = const(64)
+_REPORTED_AGE = const(65)
+_QUEUE = const(68)
+_FEATURES = const(116)
+_FIRST_LAYER = const(175)
+_SECOND_LAYER = const(215)
+# end
+
+_LAYERS_END = const(_SECOND_LAYER + _JUDGE_SECOND_UNITS)
 
 
 @micropython.viper
-def start_steps(memory: object) -> int:
+def start_turns(memory: object) -> int:
     state = ptr32(memory)
     state[_CENTRE] = (0 - _SCORE_REACH) & _CLOCK_MASK
     start_context(memory)
@@ -115,7 +115,7 @@ def _admit(memory: object) -> int:
     state[_GAP] = gap
     if state[_UPTIME] < _LONG_AGO:
         state[_UPTIME] += gap
-    state[_STEP] = 0
+    state[_TURN] = 0
     state[_DUE_PHASE] = state[_PHASE]
     state[_DUE_HEAD] = state[_HEAD]
     state[_FLAT] = 0 if state[_BEST] | state[_SCORE] else 1
@@ -146,27 +146,26 @@ def _conclude(memory: object, verdict: int, consulted: bool) -> int:
             absorb(memory, trust)
     if verdict > _HOPELESS:
         peak = int(locate_peak(memory, verdict))
-        # Before the third tick, a peak would lie before the first sample.
-        if (state[_UPTIME] - 1 - _SCORE_REACH) * 256 + peak >= 3 * 256:
+        if (state[_UPTIME] - 1 - _SCORE_REACH) * 256 + peak >= _FIRST_PEAK * 256:
             enqueue(memory, verdict, peak, mismatch)
     return _SORTING
 
 
 @micropython.viper
 def _settle_oldest(memory: object) -> bool:
-    """A step towards a decision on the oldest candidate. Returns whether it reported a beat."""
+    """A turn towards a decision on the oldest candidate. Returns whether it reported a beat."""
     state = ptr32(memory)
     if state[_STAGE] == _REVIEWING:
         early = state[_UNIT] == _FIRST_LAYER
-        state[_UNITS_END] = _FIRST_LAYER + 8 if early else _REVIEW_LAYER_END
-        run_groups(memory, REVIEWER, _FEATURES, _DOUBT_END)
+        state[_UNITS_END] = _FIRST_LAYER + 8 if early else _FIRST_LAYER + _REVIEWER_UNITS
+        run_groups(memory, REVIEWER, _FEATURES, _FEATURES + _REVIEWER_FEATURES)
         if early:
             return False
-        verdict = int(run_output(memory, REVIEWER, _FIRST_LAYER, _REVIEW_LAYER_END))
+        verdict = int(run_output(memory, REVIEWER, _FIRST_LAYER, _FIRST_LAYER + _REVIEWER_UNITS))
         state[_STAGE] = _SORTING
     else:
         action = int(triage(memory))
-        no_time = state[_STEP] + _STEPS_TO_REVIEW > state[_MOST_STEPS]
+        no_time = state[_TURN] + _TURNS_TO_REVIEW > state[_MOST_TURNS]
         if action == _WAIT or (action == _REVIEW and no_time):
             state[_STAGE] = _IDLE
             return False
@@ -176,8 +175,7 @@ def _settle_oldest(memory: object) -> bool:
             state[_UNIT] = _FIRST_LAYER
             state[_STAGE] = _REVIEWING
             return False
-        oldest = _QUEUE  # a constant index this large is miscompiled for Xtensa
-        verdict = state[oldest + _ROW_VERDICT] - 128 if action == _ACCEPT else 0
+        verdict = state[_QUEUE + _ROW_VERDICT] - 128 if action == _ACCEPT else 0
     if verdict > 0:
         report(memory, verdict)
     dequeue(memory)
@@ -185,13 +183,13 @@ def _settle_oldest(memory: object) -> bool:
 
 
 @micropython.viper
-def take_steps(memory: object, recent: object, most: int) -> int:
-    """Take up to `most` steps. Stops at a beat and returns how many it took, or else returns 0."""
+def take_turns(memory: object, recent: object, most: int) -> int:
+    """Take up to `most` turns. Stops at a beat and returns how many it took, or else returns 0."""
     state = ptr32(memory)
     stage = state[_STAGE]
     taken = reported = 0
     while stage != _IDLE and taken < most and reported == 0:
-        steps = 1
+        turns = 1
         if stage == _ADMITTING:
             stage = int(_admit(memory))
         elif stage == _COMPARING:
@@ -208,23 +206,23 @@ def take_steps(memory: object, recent: object, most: int) -> int:
             reported = int(_settle_oldest(memory))
             stage = state[_STAGE]
         elif state[_UNIT] < _SECOND_LAYER:
-            # A step is four units, and one call takes as many steps as it may.
-            steps = (_SECOND_LAYER - state[_UNIT]) >> 2
-            if steps > most - taken:
-                steps = most - taken
-            state[_UNITS_END] = state[_UNIT] + 4 * steps
-            run_groups(memory, JUDGE, _FEATURES, _FEATURES_END)
+            # A turn is four units, and one call takes as many turns as it may.
+            turns = (_SECOND_LAYER - state[_UNIT]) >> 2
+            if turns > most - taken:
+                turns = most - taken
+            state[_UNITS_END] = state[_UNIT] + 4 * turns
+            run_groups(memory, JUDGE, _FEATURES, _FEATURES + _JUDGE_FEATURES)
         elif state[_UNIT] < _LAYERS_END:
-            # Most of these inputs are 0 and cost little, so a step is eight units.
+            # Most of these inputs are 0 and cost little, so a turn is eight units.
             state[_UNITS_END] = state[_UNIT] + 8
             run_groups(memory, JUDGE, _FIRST_LAYER, _SECOND_LAYER)
         else:
             verdict = run_output(memory, JUDGE, _SECOND_LAYER, _LAYERS_END)
             stage = int(_conclude(memory, verdict, True))
-        taken += steps
-        state[_STEP] += steps
+        taken += turns
+        state[_TURN] += turns
         if stage == _SORTING:
-            if state[_QUEUED] == 0 or state[_STEP] == state[_MOST_STEPS]:
+            if state[_QUEUED] == 0 or state[_TURN] == state[_MOST_TURNS]:
                 stage = _IDLE
         state[_STAGE] = stage
     return taken * reported
