@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from microqrs.common.errors import InputError
 from microqrs.common.saving import check_place, written_aside
-from microqrs.evaluate.checks import check_floor, check_record
+from microqrs.evaluate.checks import check_floor, check_record, check_verdicts
 from microqrs.evaluate.options import RunOptions
 from microqrs.evaluate.scores import Scores
 from microqrs.views.report import junit
@@ -38,6 +38,7 @@ class Outputs:
     page: Path | None = None
     junit: Path | None = None
     min_f1: float | None = None  # percent
+    must_pass: bool = False  # whether a test wave that fails is a failed check
 
     def __post_init__(self) -> None:
         # No format that is read ends like this, so a slip cannot overwrite a recording.
@@ -53,6 +54,7 @@ class Outputs:
         options, results = evaluation.options, evaluation.scores.records
         floor = None if self.min_f1 is None else check_floor(results, self.min_f1)
         checks = [*map(check_record, results), *filter(None, [floor])]
+        checks += check_verdicts(results) if self.must_pass else []
         if self.junit:
             _write(self.junit, junit.results_xml(self._suite, checks, _properties(options)))
         if self.page:

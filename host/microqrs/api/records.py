@@ -64,6 +64,7 @@ def score(
     annotator: str | None = None,
     delay_ms: float | Literal["auto"] | None = None,
     ec57: bool = False,
+    via: Via = "serial",
 ) -> Scores:
     """Accuracy on each record of some databases or folders, on the reference or on a `target`.
 
@@ -83,6 +84,7 @@ def score(
         seconds=seconds,
         rate_hz=rate_hz,
         target=None if target is None else as_target(target),
+        via=via,
         beats=None if beats is None else Path(beats),
         annotator=annotator,
         delay_s=delay_in_seconds(delay_ms),

@@ -18,14 +18,6 @@ if TYPE_CHECKING:
 @click.argument("record")
 @scoring_options.output_options
 @scoring_options.run_options(target="unix", boundaries=True)
-@click.option(
-    "--via",
-    type=click.Choice(["serial", "dac"]),
-    default="serial",
-    show_default=True,
-    help="Inject the samples, or play them as a voltage into the board's own input.",
-)
-@click.option("--player", metavar="PORT", help="With --via dac: a second board that has the DAC.")
 @options.out_option
 @options.json_option
 def replay(
@@ -48,13 +40,15 @@ def replay(
     with output.progress_bar(record) as progress:
         run = run_options.run(recording, progress)
     evaluation = scoring.evaluate_run(record, run, run_options, outputs)
-    (_print_json if as_json else _print_text)(run, evaluation.scores.records[0])
+    (_print_json if as_json else _print_text)(
+        run, evaluation.scores.records[0], run_options.subject
+    )
     if out:
         records.write_beats(run, out)
     return 0 if outputs.write(evaluation) else 1
 
 
-def _print_json(run: "Run", result: "RecordScore") -> None:
+def _print_json(run: "Run", result: "RecordScore", subject: str) -> None:
     from microqrs.api.measurements import measured_in
     from microqrs.api.scoring import score_figures
 
@@ -65,19 +59,22 @@ def _print_json(run: "Run", result: "RecordScore") -> None:
             "channel": run.recording.channel,
             "duration_s": run.recording.duration_s,
             "rate_hz": run.signal.rate_hz,
-            "detector": run.settings.detector,
+            "detector": subject,
             **(dataclasses.asdict(run.identity) if run.identity else {}),
             **run.sampling(),
             "beats": len(run.beats),
             "mismatches": result.mismatch_count,
             "first_mismatch": result.first_mismatch,
             **score_figures(result.score),
+            **result.rate_error.figures(),
+            "constant_delay_ms": result.constant_delay_ms,
+            **({"verdict": result.verdict.figures()} if result.verdict else {}),
             **measured_in(result.record, run),
         }
     )
 
 
-def _print_text(run: "Run", result: "RecordScore") -> None:
+def _print_text(run: "Run", result: "RecordScore", subject: str) -> None:
     from microqrs.api.measurements import measured_in
 
     recording, board, score = run.recording, run.identity, result.score
@@ -85,14 +82,16 @@ def _print_text(run: "Run", result: "RecordScore") -> None:
     click.echo(f"record    {result.record}: {what}, {recording.duration_s:.0f} s")
     if board:
         click.echo(f"board     {board.board}, {board.runtime}, {board.emitter}")
-    click.echo(f"detector  {run.settings.detector} at {run.signal.rate_hz} Hz")
+    click.echo(f"detector  {subject} at {run.signal.rate_hz} Hz")
     if sampling := run.sampling():
         click.echo(
             "sampling  {front_end} by {pacing} at {measured_rate_hz:.3f} Hz, {lost_ticks} ticks "
             "lost; correlation with the record {correlation:.3f}".format_map(sampling)
         )
-    beats, mismatches = len(run.beats), result.mismatch_count
-    click.echo(f"result    {beats} beats, {mismatches} mismatches with the reference")
+    compared = f", {result.mismatch_count} mismatches with the reference"
+    click.echo(f"result    {len(run.beats)} beats{compared * (result.mismatch_count is not None)}")
+    if result.constant_delay_ms is not None:
+        click.echo(f"delay     a constant {result.constant_delay_ms:.0f} ms was taken off")
     if score is None:
         click.echo("accuracy  unknown: the record has no beat annotations")
     else:
@@ -100,6 +99,8 @@ def _print_text(run: "Run", result: "RecordScore") -> None:
         click.echo(
             f"accuracy  Se {se}, PPV {ppv}, F1 {f1} ({score.missed} missed, {score.false} false)"
         )
+    if result.verdict:
+        click.echo(f"verdict   {result.verdict.describe()}")
     for line in measurements.describe(measured_in(result.record, run)):
         click.echo(line)
     if result.first_mismatch:

@@ -7,6 +7,7 @@ import click
 from microqrs.cli import ec57_table, measurements, options, output, scoring_options
 
 if TYPE_CHECKING:
+    from microqrs import Scores
     from microqrs.api.outputs import Outputs
     from microqrs.api.scoring import RunOptions
 
@@ -34,9 +35,9 @@ def score(
 ) -> int:
     """Score a detector on annotated records.
 
-    DATABASE is a name such as mitdb, a folder of WFDB records, or a single record. With --target,
-    each record is replayed there and compared with the reference too. --boundaries (for qtdb),
-    --fibrillation (for vfdb) and --compress score those measurements as well.
+    DATABASE is a name such as mitdb or testwaves, a folder of WFDB records, or a single record.
+    With --target, each record is replayed there and compared with the reference too. --boundaries
+    (for qtdb), --fibrillation (for vfdb) and --compress score those measurements as well.
     """
     from microqrs.api.scoring import evaluate_databases
 
@@ -49,15 +50,16 @@ def score(
         raise click.UsageError("none of these records has beat annotations (.atr) to score against")
     differing = [each for each in scores.records if each.mismatch_count]
     if as_json:
-        standard = {"ec57": scores.ec57} if run_options.ec57 else {}
-        output.print_json(
-            {"detector": run_options.subject, "records": rows, "gross": total} | standard | measured
-        )
+        result = {"detector": run_options.subject, "records": rows, "gross": total, **measured}
+        tables = {"ec57": run_options.ec57 and scores.ec57, "testwaves": scores.testwaves}
+        output.print_json(result | {key: table for key, table in tables.items() if table})
     else:
         if run_options.ec57:
             ec57_table.print_ec57(scores.ec57, run_options.skip_s)
         else:
             _print_rows(rows, total)
+        if scores.testwaves:
+            _print_verdicts(scores)
         measurements.print_summary(measured)
         for each in differing:
             click.echo(f"first mismatch in {each.record}: {each.first_mismatch}")
@@ -69,6 +71,20 @@ def _print_rows(rows: list[dict[str, Any]], total: dict[str, Any]) -> None:
     output.print_table(
         [_HEADINGS[key] for key in keys], ([row[key] for key in keys] for row in [*rows, total])
     )
+
+
+def _print_verdicts(scores: "Scores") -> None:
+    verdicts = {each.record: each.verdict for each in scores.records if each.verdict}
+    header = ["test wave", "true bpm", "shown bpm", "error bpm", "response s"]
+    rows = (
+        [name, each.true_bpm, each.shown_bpm, each.rate_error_bpm, each.response_s]
+        for name, each in verdicts.items()
+    )
+    outcomes = ["verdict", *(each.outcome for each in verdicts.values())]
+    click.echo()
+    for line, outcome in zip(output.table_lines(header, rows), outcomes, strict=True):
+        click.echo(f"{line}  {outcome}")
+    click.echo("{passed} of {0} passed ({caution})".format(len(verdicts), **scores.testwaves))
 
 
 _HEADINGS = {

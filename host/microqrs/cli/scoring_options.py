@@ -20,6 +20,17 @@ class _Delay(Number):
 
 _scoring_options = options.all_of(
     click.option(
+        "--via",
+        type=click.Choice(["serial", "dac", "lines"]),
+        default="serial",
+        show_default=True,
+        help="serial injects the samples into our firmware, and dac plays them as a voltage into "
+        "its own input. lines sends them as text to anyone's device.",
+    ),
+    click.option(
+        "--player", metavar="PORT", help="With --via dac: a second board that has the DAC."
+    ),
+    click.option(
         "--tolerance",
         "tolerance_ms",
         type=POSITIVE,
@@ -89,13 +100,18 @@ def output_options(command: Command) -> Command:
         metavar="PERCENT",
         help="Exit with status 1 if the gross F1 is below this.",
     )
+    @click.option("--must-pass", is_flag=True, help="Exit with status 1 if a test wave fails.")
     @functools.wraps(command)
     def with_outputs(
-        page: Path | None, junit: Path | None, min_f1: float | None, **arguments: Any
+        page: Path | None,
+        junit: Path | None,
+        min_f1: float | None,
+        must_pass: bool,
+        **arguments: Any,
     ) -> Any:
         from microqrs.api.outputs import Outputs
 
-        outputs = Outputs(command.__name__, page, junit, min_f1)
+        outputs = Outputs(command.__name__, page, junit, min_f1, must_pass)
         with outputs.noting_errors():
             return command(outputs=outputs, **arguments)
 

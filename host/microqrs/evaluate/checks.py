@@ -22,6 +22,8 @@ def check_record(result: RecordScore) -> Check:
         facts.append(f"F1 {score.f1:.2f}% ({score.missed} missed, {score.false} false)")
     if result.mismatch_count is not None:
         facts.append(f"{result.mismatch_count} mismatches with the reference")
+    if result.verdict:
+        facts.append(result.verdict.describe())
     return Check(
         result.record, not result.mismatch_count, ", ".join(facts), result.first_mismatch or ""
     )
@@ -42,3 +44,14 @@ def check_floor(results: Sequence[RecordScore], min_f1: float) -> Check:
         f"F1 {shown:.3f}% {verdict} the floor of {min_f1:g}%",
         f"{score.true} found, {score.missed} missed, {score.false} false",
     )
+
+
+def check_verdicts(results: Sequence[RecordScore]) -> list[Check]:
+    checks = [
+        Check(f"verdict on {each.record}", each.verdict.passed, each.verdict.describe())
+        for each in results
+        if each.verdict
+    ]
+    if not checks:
+        raise InputError("--must-pass needs whole test waves to judge, and there are none")
+    return checks

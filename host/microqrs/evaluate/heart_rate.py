@@ -13,8 +13,9 @@ from uqrs.analysis.rhythm import MEAN_INTERVALS
 class Readings(NamedTuple):
     """A heart rate as time goes by. NaN where it was unknown."""
 
-    time_s: Column
+    time_s: Column  # of the latest beat that it takes in
     bpm: Column
+    shown_s: Column
 
 
 @dataclass(frozen=True)

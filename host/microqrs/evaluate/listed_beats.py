@@ -5,30 +5,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from microqrs.analysis.table import Beats, Column
+from microqrs.analysis.table import Column
 from microqrs.common.errors import InputError
 from microqrs.common.settings import Settings
-from microqrs.evaluate.heart_rate import running_rate_bpm
-from microqrs.evaluate.run import Run, prepare
+from microqrs.evaluate.run import Run, beats_at, prepare
 from microqrs.records.beat_lists import find_beat_list, read_beat_list
 from microqrs.records.recording import Recording
 
 _LONGEST_USUAL_RR_S = 20.0
-
-
-def beats_at(times_s: Column, reported_s: Column | None = None) -> Beats:
-    """Beats of which only the times are known. Those must be in order."""
-    unknown = np.full(len(times_s), np.nan)
-    return Beats(
-        time_s=times_s,
-        reported_s=unknown if reported_s is None else reported_s,
-        rr_ms=1000 * np.diff(times_s, prepend=np.nan),
-        onset_s=unknown,
-        offset_s=unknown,
-        confidence=unknown,
-        heart_rate_bpm=running_rate_bpm(times_s),
-        status=np.full(len(times_s), "unknown", object),
-    )
 
 
 def checked_times(given: ArrayLike, duration_s: float, what: str) -> Column:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
@@ -12,11 +12,12 @@ from microqrs.device.targets import Target
 from microqrs.evaluate.delay import find_delay_s
 from microqrs.evaluate.matching import TOLERANCE_S, check_scoring
 from microqrs.evaluate.run import Run, run_reference
+from microqrs.evaluate.via_lines import replay_via_lines
 from microqrs.evaluate.via_serial import replay_via_serial
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
 
-Via = Literal["serial", "dac"]
+Via = Literal["serial", "dac", "lines"]
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,15 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         check_scoring(self.tolerance_s, self.skip_s)
-        if self.via not in ("serial", "dac"):
-            raise InputError(f"via is 'serial' or 'dac', not {self.via!r}")
+        if self.via not in get_args(Via):
+            raise InputError(f"via is one of {', '.join(get_args(Via))}, not {self.via!r}")
+        if self.via != "serial" and not self.target:
+            raise InputError(f"--via {self.via} needs a --target")
+        if self.via == "lines" and replace(self.settings, boundaries=False) != Settings():
+            raise InputError(
+                f"with --via {self.via} the device finds the beats, "
+                "so it takes no detector or measurement"
+            )
         if self.player and self.via != "dac":
             raise InputError("--player needs --via dac")
         if self.annotator and not self.beats:
@@ -61,12 +69,16 @@ class RunOptions:
     @property
     def subject(self) -> str:
         """What is being scored."""
-        return f"the beats in {self.beats}" if self.beats else self.settings.detector
+        if self.beats:
+            return f"the beats in {self.beats}"
+        if self.target and self.via == "lines":
+            return f"the device on {self.target.name}"
+        return self.settings.detector
 
     @property
     def runs_a_detector(self) -> bool:
         """Whether the beats come from `settings`."""
-        return not self.beats
+        return not self.beats and self.via in ("serial", "dac")
 
     def open(self, record: str) -> Recording:
         return open_record(record, channel=self.channel, fs_hz=self.fs_hz, seconds=self.seconds)
@@ -88,6 +100,8 @@ class RunOptions:
             return run_reference(recording, self.settings, rate_hz=self.rate_hz, progress=progress)
         if self.via == "serial":
             return replay_via_serial(recording, self.target, self.settings, self.rate_hz, progress)
+        if self.via == "lines":
+            return replay_via_lines(recording, self.target, self.rate_hz, progress)
         from microqrs.evaluate.via_dac import replay_via_dac  # SciPy is slow to load
 
         player = replace(self.target, name=self.player) if self.player else None

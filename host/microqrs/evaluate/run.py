@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 import uqrs.detectors
-from microqrs.analysis.table import Beats, tabulate
+from microqrs.analysis.table import Beats, Column, tabulate
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
 from microqrs.common.settings import AnySettings, Settings, as_settings
 from microqrs.device.link.connection import Identity
 from microqrs.device.targets import Target
 from microqrs.evaluate.comparison import Mismatch
-from microqrs.evaluate.heart_rate import Readings
+from microqrs.evaluate.heart_rate import Readings, running_rate_bpm
 from microqrs.evaluate.matching import TOLERANCE_MS, Matching, Score, match_beats
 from microqrs.events import Event
 from microqrs.records import open_record
@@ -70,7 +70,8 @@ class Run:
 
     def readings(self) -> Readings:
         """The heart rate that was shown."""
-        return Readings(self.beats.time_s, self.beats.heart_rate_bpm)
+        beats = self.beats
+        return Readings(beats.time_s, beats.heart_rate_bpm, np.fmax(beats.time_s, beats.reported_s))
 
     def counts(self) -> Counts:
         """The samples by which `events` are numbered."""
@@ -91,6 +92,21 @@ def as_recording(record: AnyRecord, seconds: float | None = None) -> Recording:
         )
     check_seconds(seconds)
     return record.first(seconds)
+
+
+def beats_at(times_s: Column, reported_s: Column | None = None) -> Beats:
+    """Beats of which only the times are known. Those must be in order."""
+    unknown = np.full(len(times_s), np.nan)
+    return Beats(
+        time_s=times_s,
+        reported_s=unknown if reported_s is None else reported_s,
+        rr_ms=1000 * np.diff(times_s, prepend=np.nan),
+        onset_s=unknown,
+        offset_s=unknown,
+        confidence=unknown,
+        heart_rate_bpm=running_rate_bpm(times_s),
+        status=np.full(len(times_s), "unknown", object),
+    )
 
 
 def prepare(recording: Recording, settings: Settings, rate_hz: int | None = None) -> Conditioned:

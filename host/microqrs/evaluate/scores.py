@@ -21,6 +21,7 @@ from microqrs.evaluate.measurements import Measurements, measure, summarise
 from microqrs.evaluate.options import RunOptions
 from microqrs.evaluate.parallel import in_parallel
 from microqrs.evaluate.run import Run
+from microqrs.evaluate.verdicts import CAUTION, Verdict, judge
 
 Description = TypeVar("Description")
 
@@ -39,6 +40,7 @@ class RecordScore:
     classified: bool = False  # whether `classes` tells detected V and S beats from normal ones
     rate_error: RateError = field(default_factory=RateError)
     constant_delay_ms: float | None = None  # taken off before the beats were matched
+    verdict: Verdict | None = None  # on a test wave
     hints: Sequence[str] = ()
     measurements: Measurements | None = None
 
@@ -74,6 +76,13 @@ class Scores:
         rows = [(each.record, each.classes, each.rate_error) for each in scored]
         table = ec57.summarise(rows, any(each.classified for each in scored))
         return {**table, "paced_records": list(self.paced)}
+
+    @property
+    def testwaves(self) -> dict[str, Any]:
+        """The verdicts, as `score --json` gives them. Empty unless whole test waves were run."""
+        rows = [{"record": r.record, **r.verdict.figures()} for r in self.records if r.verdict]
+        passed = sum(row["passed"] for row in rows)
+        return {"caution": CAUTION, "passed": passed, "verdicts": rows} if rows else {}
 
     def delay_ms(self, percentile: float = 50) -> int | None:
         """From R peak to report, over all the beats found."""
@@ -118,7 +127,11 @@ def score_run(record: str, run: Run, options: RunOptions) -> RecordScore:
     )
     if annotations is None:
         return result
-    result = replace(result, rate_error=rate_error(run.readings(), annotations, skip_s))
+    result = replace(
+        result,
+        rate_error=rate_error(run.readings(), annotations, skip_s),
+        verdict=judge(run, options.tolerance_s),
+    )
     matching = run.matching(options.tolerance_s, skip_s)
     if matching is None:
         return result

@@ -132,6 +132,13 @@ def condition(
     return Conditioned(rate, round(scale.counts_per_mv), sample_count, chunks, scale.zero_counts)
 
 
+def stretches(counts: Counts) -> Iterator[tuple[int, Counts]]:
+    """Each run of samples between gaps, with the number of its first."""
+    edges = np.flatnonzero(np.diff(counts != NO_SAMPLE, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2).tolist():
+        yield start, counts[start:stop]
+
+
 def choose_rate(fs_hz: float, rate_hz: int | None, extra_rates_hz: Collection[int] = ()) -> int:
     """The rate to run a detector at, for a signal at `fs_hz`."""
     supported = {*NATIVE_RATES_HZ, *extra_rates_hz}

@@ -12,7 +12,7 @@ from microqrs.common.progress import Progress
 from microqrs.common.settings import Settings
 from microqrs.evaluate.matching import Score, match_beats
 from microqrs.evaluate.options import RunOptions
-from microqrs.records.conditioning import FULL_SCALE, Counts, condition
+from microqrs.records.conditioning import FULL_SCALE, Counts, condition, stretches
 from microqrs.records.recording import Annotations, Millivolts
 from microqrs.reference.detectors import detect_counts
 from uqrs.detectors import extra_rates_hz
@@ -43,10 +43,7 @@ class Excerpt:
         return replace(self, counts=np.nan_to_num(counts, nan=NO_SAMPLE).astype(np.int16))
 
     def stretches(self) -> Iterator[tuple[int, Counts]]:
-        """Each run of samples between gaps, with the number of its first."""
-        edges = np.flatnonzero(np.diff(self.counts != NO_SAMPLE, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):
-            yield start, self.counts[start:stop]
+        return stretches(self.counts)
 
     def detect(self, settings: Settings) -> tuple[Times, Times]:
         """When each R peak lay, and when it was reported, in seconds."""

@@ -10,6 +10,7 @@ from typing import Any
 from microqrs.common.errors import InputError
 from microqrs.common.extras import require
 from microqrs.common.saving import written_aside
+from microqrs.records.testwaves import is_test_wave
 
 Row = dict[str, Any]
 
@@ -34,7 +35,8 @@ class Result:
             return f"{self.study}: demo, a synthetic ECG"
         many = len(self.records) > 3
         subject = f"{len(self.records)} records" if many else ", ".join(self.records)
-        return f"{self.study}: {subject}"
+        drawn = all(map(is_test_wave, self.records))
+        return f"{self.study}: {subject}{', synthetic' * drawn}"
 
     def figure(self) -> Any:
         """A matplotlib Figure. It needs no display."""

@@ -34,7 +34,8 @@ def test_gross_weighs_beats_and_average_weighs_records():
 
 def test_the_rate_error_leaves_out_the_unknown_the_skipped_and_flutter():
     annotations = annotated("N" * 30, flutter_s=((20.2, 20.8),))
-    readings = Readings(np.array([2, 10, 11, 12, 25.0]), np.array([200, 66, 57, np.nan, 200]))
+    times_s = np.array([2, 10, 11, 12, 25.0])
+    readings = Readings(times_s, np.array([200, 66, 57, np.nan, 200]), times_s)
     error = rate_error(readings, annotations, skip_s=5)
     assert error.mean_percent == pytest.approx(7.5)
     assert error.rms_percent == pytest.approx(100 * np.sqrt((36 + 9) / 2) / 60)

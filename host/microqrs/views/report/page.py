@@ -47,6 +47,7 @@ def render(
         gross=scores.gross,
         gross_delay_ms=[scores.delay_ms(percentile) for percentile in (50, 99)],
         floor=floor,
+        testwaves=scores.testwaves,
         plots=plots,
         style=Markup(pages.style(__package__, "report.css")),
         scripts=[Markup(script) for script in scripts],
