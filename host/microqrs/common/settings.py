@@ -9,6 +9,19 @@ from microqrs.common.errors import InputError
 from microqrs.common.values import as_list, plain_number
 from uqrs.pipeline import ANALYSES
 
+PAPER_SUFFIX = ":paper"
+# The parameters that undo this project's tuning. docs/papers.md has the departures that remain.
+PAPER_PARAMETERS: dict[str, dict[str, int | str]] = {
+    "box": {},
+    "polygon": {"threshold_percent": 100, "hold_ms": 50},
+    "dual-slope": {},
+    "slope-product": {"threshold_uv": 354, "t_wave_ms": 0},
+    "mobd": {"step_ms": 4},
+    "okada": {"hold_ms": 0, "half_life_ms": 5000, "floor_uv": 5},
+    "pan-tompkins": {"lowpass_ms": 30},
+    "gutierrez": {},
+}
+
 
 def plain_parameters(parameters: Mapping[str, Any]) -> dict[str, int | str]:
     if not isinstance(parameters, Mapping):
@@ -31,10 +44,20 @@ class Settings:
         if not isinstance(self.detector, str):
             raise InputError(f"a detector is a name, not {type(self.detector).__name__}")
         object.__setattr__(self, "parameters", plain_parameters(self.parameters))
+        if self.detector.endswith(PAPER_SUFFIX):
+            self._take_paper_parameters()
         try:
             uqrs.detectors.create(self.detector, 250, 200, dict(self.parameters))
         except ValueError as error:
             raise InputError(str(error)) from error
+
+    def _take_paper_parameters(self) -> None:
+        name = self.detector.removesuffix(PAPER_SUFFIX)
+        if name not in PAPER_PARAMETERS:
+            known = ", ".join(PAPER_PARAMETERS)
+            raise InputError(f"'{name}' is from no paper; {PAPER_SUFFIX} goes with {known}")
+        object.__setattr__(self, "detector", name)
+        object.__setattr__(self, "parameters", {**PAPER_PARAMETERS[name], **self.parameters})
 
     def start_body(self, rate_hz: int, counts_per_mv: int) -> dict[str, object]:
         """As the protocol's START carries them."""

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from microqrs.common.errors import InputError
 from microqrs.common.values import as_list
-from microqrs.records import formats, physionet
+from microqrs.records import formats, physionet, testwaves
 from microqrs.records.limits import check_rate, check_seconds
 from microqrs.records.recording import Recording, Request
 from microqrs.records.wfdb_headers import read_header
@@ -58,6 +58,8 @@ def list_database(name_or_folder: str | Path) -> list[str]:
     places = paths_for(name.rstrip("/") or name)
     if name == "demo" or any(_is_record(path) for path in places):
         return [name]
+    if _is_test_wave(name):
+        return [f"{testwaves.DATABASE}/{wave.name}" for wave in testwaves.list_waves(name)]
     try:
         records = next(filter(None, (_records_in(path) for path in places if path.is_dir())), None)
         if not records and any(path.is_dir() for path in places):
@@ -77,7 +79,7 @@ def list_databases(names: str | Path | Iterable[str | Path]) -> list[str]:
 
 def wfdb_base(spec: str) -> Path | None:
     """A WFDB record's path without its extension, or None for any other kind of record."""
-    if spec == "demo":
+    if spec == "demo" or _is_test_wave(spec):
         return None
     reader, path = _locate(spec)
     return path if reader == formats.WFDB else None
@@ -100,13 +102,20 @@ def _is_record(path: Path) -> bool:
     return path.is_file() or Path(f"{path}.hea").is_file()
 
 
+def _is_test_wave(name: str) -> bool:
+    """A user's own records under the same name come first."""
+    return testwaves.is_test_wave(name) and not any(
+        _is_record(path) or (path.is_dir() and _records_in(path)) for path in paths_for(name)
+    )
+
+
 def _open(spec: str | Path, request: Request) -> Recording:
-    if spec == "demo":
+    if spec == "demo" or _is_test_wave(os.fspath(spec)):
         from microqrs.records.channels import find_channel
         from microqrs.records.synthetic import demo
 
-        recording = demo()
-        find_channel([recording.channel], request.channel or 0, "demo")
+        recording = demo() if spec == "demo" else testwaves.open_wave(os.fspath(spec))
+        find_channel([recording.channel], request.channel or 0, recording.name)
         return recording
     reader, path = _locate(os.fspath(spec))
     recording = importlib.import_module(f"{__name__}.{reader}").read(path, request)
