@@ -5,9 +5,10 @@ Public: the names in `__all__`, `uqrs.board.main`, and `Trigger` and `step` in `
 
 from uqrs.detectors import DEFAULT, create
 from uqrs.detectors.base import Detector
+from uqrs.sensor import Sensor
 
 __version__ = "0.1.0"
-__all__ = ["Detector", "detector"]
+__all__ = ["Detector", "Sensor", "detector"]
 
 
 def detector(

@@ -1,10 +1,9 @@
 """Timing a detector, or the whole pipeline, by the board's own clock."""
 
 import gc
-import sys
 from array import array
 
-from uqrs import detectors, protocol
+from uqrs import detectors, memory, protocol
 from uqrs.clock import TICKS_MASK, ticks_us
 from uqrs.pipeline import Pipeline
 from uqrs.viper import const
@@ -35,15 +34,6 @@ def _clock_khz() -> int:
     return 0
 
 
-def _unload_detectors() -> None:
-    """So that the heap figure counts a detector's code as well as its state."""
-    for name in list(sys.modules):
-        if name.startswith("uqrs.detectors.") and name != "uqrs.detectors.base":
-            del sys.modules[name]
-            if name.count(".") == 2:
-                delattr(detectors, name.split(".")[-1])
-
-
 class Stopwatch:
     """Stands where a Pipeline would, and ends the session with one COST event.
 
@@ -66,7 +56,7 @@ class Stopwatch:
             settings.get("counts_per_mv", 200),
             settings.get("set", {}),
         )
-        _unload_detectors()
+        memory.unload_idle()  # so that the heap figure counts code as well as state
         before = _heap_bytes()
         if self._whole:
             self._pipeline = Pipeline(settings, self._count_beat)

@@ -6,10 +6,9 @@ It has no pins, so it samples only the built-in test signal, and only when asked
 import select
 import sys
 
-from uqrs.app import Application
-from uqrs.conversation import Conversation
-from uqrs.links.framed import FramedLink
-from uqrs.live import BLOCK_MS, Live
+from uqrs.host.framed import FramedLink
+from uqrs.host.session import Session
+from uqrs.measurement import BLOCK_MS, Measurement
 from uqrs.profile import complete
 from uqrs.sources.pacing import DeadlinePacer
 from uqrs.sources.rig import Rig
@@ -54,14 +53,11 @@ class _NoHardware:
 
 def main() -> None:
     port = PipePort()
-    profile = complete({})
-    live = Live(profile, Rig(profile, _NoHardware))
-    application = Application("desktop", live)
-    Conversation(application, FramedLink(port))
+    profile = complete({"name": "desktop", "front_end": {"kind": "test"}})
+    # Nobody reads its console, and the host knows that the signal is synthetic.
+    measurement = Measurement(profile, Rig(profile, _NoHardware), lambda words: None)
+    session = Session(measurement, FramedLink(port))
     while True:
-        live.rig.pacer.poll()
-        busy = application.step()
-        if not live.running:
-            port.wait_ms = -1
-        else:
-            port.wait_ms = 0 if busy else BLOCK_MS
+        measurement.rig.pacer.poll()
+        wait_ms = session.work(0 if measurement.work() else BLOCK_MS)
+        port.wait_ms = wait_ms if measurement.running else -1

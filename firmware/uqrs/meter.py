@@ -16,7 +16,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from uqrs.live import Live
+    from uqrs.measurement import Measurement
     from uqrs.protocol import Emit
 
 LONGEST_S = const(60)
@@ -36,12 +36,12 @@ _FIELDS = const(8)
 
 
 class Meter:
-    def __init__(self, live: "Live", emit: "Emit", seconds: int) -> None:
-        if not live.running or "timer" not in live.rig.pacer.kind:
+    def __init__(self, measurement: "Measurement", emit: "Emit", seconds: int) -> None:
+        if not measurement.running or "timer" not in measurement.rig.pacer.kind:
             raise ValueError("only a board that samples from a timer can time itself")
         if not 1 <= seconds <= LONGEST_S:
             raise ValueError(f"it times itself for 1 to {LONGEST_S} s")
-        self._state = live.rig.sampler.state
+        self._state = measurement.rig.sampler.state
         self._emit = emit
         self._duration_us = int(seconds * 1_000_000)
         self._load = zeros("i", _FIELDS)

@@ -59,12 +59,12 @@ sys.implementation.name = "circuitpython"
 time.sleep = sleep
 import uqrs.board
 if {slow_detector}:
-    import uqrs.detectors.base, uqrs.live
-    process = uqrs.live.Pipeline.process
+    import uqrs.detectors.base, uqrs.measurement
+    process = uqrs.measurement.Pipeline.process
     def slowly(self, *block):
         uqrs.detectors.base._clear([0] * 2000, 0, 2000)  # 50 ms in one of the firmware's loops
         process(self, *block)
-    uqrs.live.Pipeline.process = slowly
+    uqrs.measurement.Pipeline.process = slowly
 uqrs.board.main({settings!r})
 """
 

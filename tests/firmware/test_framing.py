@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from microqrs.device.link.frames import Frame, FrameParser, encode
 from support.machine_code import FORMS, machine_code
 from uqrs import protocol
-from uqrs.links import framing
-from uqrs.links.framed import FramedLink
+from uqrs.host import framing
+from uqrs.host.framed import FramedLink
 
 byte = st.integers(0, 255)
 awkward = st.sampled_from([code ^ framing.WHITENING for code in (1, 3, 4, 10, 13, 0x7D, 0x7E)])

@@ -11,7 +11,7 @@ from support.kernels import range_checked
 from support.machine_code import ARCHITECTURES, Cpu
 from support.planting import small_firmware
 from support.processors import Fault
-from uqrs.links import framing
+from uqrs.host import framing
 
 FAULTY = """
 @micropython.viper

@@ -130,7 +130,7 @@ def test_the_pipeline_and_its_link_allocate_nothing(tmp_path):
         f"""
 import micropython
 from array import array
-from uqrs.links.framed import FramedLink
+from uqrs.host.framed import FramedLink
 from uqrs.pipeline import Pipeline
 class Port:
     sent = 0

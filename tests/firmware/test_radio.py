@@ -5,7 +5,7 @@ import struct
 import pytest
 
 from uqrs import protocol
-from uqrs.radio import Radio
+from uqrs.ble.radio import Radio
 
 NO_CONTACT = bytes([0b100, 0])
 
@@ -41,7 +41,7 @@ class Recorder:
 class Strap:
     def __init__(self, monkeypatch):
         self.peripheral = Recorder()
-        for module in ("uqrs.outputs.heart_rate", "uqrs.links.ble"):
+        for module in ("uqrs.ble.heart_rate", "uqrs.ble.port"):
             monkeypatch.setattr(f"{module}.ticks_ms", lambda: self.peripheral.now_ms)
         self.radio = Radio(self.peripheral, {"rate_hz": 250, "ble": {}})
         self.radio.wait(0)

@@ -14,13 +14,15 @@ STAGES = {
     "uqrs": """
         viper arrays
         clock protocol detectors
-        __init__ trigger analysis links profile
-        sources pipeline outputs
-        hardware live radio bench
-        meter
-        app
-        conversation
-        board desktop
+        trigger analysis front_ends memory
+        profile pipeline sources outputs
+        profile_check measurement bench
+        host meter
+        hardware ble
+        application
+        startup
+        sensor
+        __init__ board desktop
     """,
     "microqrs": """
         events common
@@ -87,7 +89,7 @@ def test_a_stage_knows_nothing_of_later_ones(graph):
 @pytest.mark.parametrize(
     ("part", "knows_nothing_of"),
     [
-        ("uqrs.links", "uqrs.detectors"),
+        ("uqrs.host", "uqrs.detectors"),
         ("microqrs.reference", "microqrs.records"),
         ("microqrs.cli", "microqrs.evaluate"),
         ("microqrs.cli", "microqrs.views"),

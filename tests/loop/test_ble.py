@@ -19,8 +19,7 @@ from support.commands import microqrs  # noqa: E402
 from support.live import of_kind  # noqa: E402
 from support.radio import backends  # noqa: E402
 from support.radio.air import LIBRARIES, Air  # noqa: E402
-from uqrs import protocol  # noqa: E402
-from uqrs.links import ble  # noqa: E402
+from uqrs import ble, protocol  # noqa: E402
 
 OPEN = {"commands": True, "raw": True}
 TEST_SIGNAL_BPM = 72

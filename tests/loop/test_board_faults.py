@@ -18,19 +18,21 @@ from support.live import (
 )
 from support.stand_in_board import StandInBoard, board_on, patient
 from uqrs import protocol
-from uqrs.sources.sampler import LOST_TICKS
+from uqrs.sources.sampler import HEAD, LOST_TICKS
 
 RATE_HZ = 250
 BEATS_S = patient().annotations.times_s
 
 
 def started_s(board):
-    return board.ask("timers[0].started_us") / 1e6
+    """A period before the first tick of the run, for which an ESP32's timer is not restarted."""
+    taken = board.ask(f"board.measurement.rig.sampler.state[{HEAD}]")
+    return board.ask("timers[0].due_us()") / 1e6 - (taken + 1) / RATE_HZ
 
 
 def sampling_losses(board):
     """Lost ticks, overrun samples and faults, since power-up."""
-    health = board.ask("list(board.live.health())")
+    health = board.ask("list(board.measurement.health())")
     return health[protocol.HEALTH_LOST_TICKS : protocol.HEALTH_FAULTS + 1]
 
 
@@ -131,7 +133,7 @@ def test_a_host_that_was_away_for_long_joins_again():
         items = live.read(2)
         board.do("plugged = False")
         board.run(15)
-        assert board.ask("board.live._description['front_end']") == "adc"
+        assert board.ask("board.measurement._description['front_end']") == "adc"
         board.do("plugged = True")
         items += live.read(5)
     (notice,) = notices_of(items)
@@ -234,7 +236,7 @@ def test_a_timer_that_has_stopped_is_started_again():
 def test_a_detector_that_raises_is_reported_and_replaced():
     with board_on("rp2") as board:
         board.run(2)
-        board.do("board.live.pipeline.process = None")
+        board.do("board.measurement.pipeline.process = None")
         board.take()
         board.run(6)
         said = board.take()
@@ -249,7 +251,8 @@ def test_every_counter_wraps_without_a_trace():
             board.do("mask_interrupts(30000)")
             items += live.read(5)
             counters = board.ask(
-                "time_module.ticks_ms(), board.live.pipeline.position, board.live.health()[2]"
+                "time_module.ticks_ms(), board.measurement.pipeline.position,"
+                "board.measurement.health()[2]"
             )
             items += live.stop()
         events = [item for item in items if not isinstance(item, Samples)]
@@ -258,10 +261,9 @@ def test_every_counter_wraps_without_a_trace():
     # Both clocks and the sample numbers wrap after 3 s, and the count of lost ticks in the stall.
     near_the_end = (
         "clock_start_us = 1000 * TICKS_PERIOD - 3000000\n"
-        "board.live.__init__(board.live._profile, board.live.rig)\n"
-        "board.live.audiences = board.application.audiences\n"
-        f"board.live.rig.first_position = {protocol.POSITION_MASK - 3 * RATE_HZ}\n"
-        f"board.live.rig.sampler.state[{LOST_TICKS}] = {protocol.COUNTER_MASK - 2}"
+        "board.measurement._reported_ms = time_module.ticks_ms()\n"
+        f"board.measurement.rig.first_position = {protocol.POSITION_MASK - 3 * RATE_HZ}\n"
+        f"board.measurement.rig.sampler.state[{LOST_TICKS}] = {protocol.COUNTER_MASK - 2}"
     )
     (*wrapped, wrapped_counters), (*plain, counters) = session(near_the_end), session("")
     assert wrapped == plain
@@ -299,7 +301,10 @@ def test_the_watchdog_is_opt_in_and_fed_through_a_stalled_write():
 
 @pytest.mark.parametrize(
     ("port", "disarmed"),
-    [("rp2", "machine.mem32 == {0x4005B000: 1 << 30}"), ("esp32", "watchdog.timeout_ms > 3600000")],
+    [
+        ("rp2", "machine.mem32.written == {0x4005B000: 1 << 30}"),
+        ("esp32", "watchdog.timeout_ms > 3600000"),
+    ],
 )
 def test_ctrl_c_disarms_the_watchdog(port, disarmed):
     with board_on(port, watchdog_ms=2000) as board:

@@ -94,7 +94,7 @@ def test_a_host_that_dies_in_mid_run_leaves_the_board_sampling():
         with pytest.raises(KeyboardInterrupt):
             replay(board, progress=after(0.5, die))
         board.run(12)
-        assert board.ask("board.live.rig.player is None, len(timers)") == [True, 1]
+        assert board.ask("board.measurement._player is None, len(timers)") == [True, 1]
 
 
 def test_a_dac_that_is_not_wired_to_the_input_is_named():

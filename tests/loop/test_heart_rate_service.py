@@ -10,7 +10,7 @@ from support.stand_in_board import StandInBoard, patient
 
 # The stand-in's time is virtual, and no BLE library runs in it, so this takes the library's place.
 RECORDING_RADIO = """
-import uqrs.radio
+import uqrs.ble.radio
 measurements = []
 class Phone:
     visit = 1
@@ -18,9 +18,9 @@ class Phone:
         measurements.append(list(measurement))
     def wait(duration_ms):
         pass
-radio = uqrs.radio.Radio(Phone, {"rate_hz": 250, "ble": {}})
+radio = uqrs.ble.radio.Radio(Phone, {"rate_hz": 250, "ble": {}})
 radio.wait(0)
-board.live.listeners.append(radio.event)
+board.measurement.listen(radio.event)
 """
 CONTACT = 0b10
 

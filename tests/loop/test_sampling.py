@@ -32,7 +32,7 @@ ESP32_PROFILES = [
     name for name in NAMES if "esp32" in name and load_profile(name).runtime == "micropython"
 ]
 BEATS_S = patient().annotations.times_s
-FAULTS = f"board.live.health()[{protocol.HEALTH_FAULTS}]"
+FAULTS = f"board.measurement.health()[{protocol.HEALTH_FAULTS}]"
 
 
 def unasked_beats(board, seconds, cable="console"):
@@ -264,7 +264,7 @@ def test_one_host_at_a_time_may_take_the_board_over():
 
 @pytest.mark.parametrize("asked", [{"raw": True}, {"raw": False, "test_signal": True}])
 def test_a_restricted_link_may_only_listen(asked):
-    restrict = "link = board.live.audiences[0].link; link.allow_raw = link.allow_commands = 0"
+    restrict = "x = board.measurement.subscribers[0].link; x.allow_raw = x.allow_commands = 0"
     with StandInBoard(profile(analyses={"compress": True}), before=restrict) as board:
         with pytest.raises(InputError, match="does not allow"), Live(board.connect(), **asked):
             pass
@@ -295,6 +295,6 @@ def test_the_steady_state_allocates_nothing(form, front_end):
 def test_the_stand_in_would_notice_an_allocation():
     with StandInBoard(profile()) as board:
         board.run(0.5)
-        board.do("no_allocation = True; board.live.listeners.append(lambda a, b, c: [a, b, c])")
+        board.do("no_allocation = True; board.measurement.listen(lambda a, b, c: [a, b, c])")
         with pytest.raises(RuntimeError, match="MemoryError"):
             board.run(8)

@@ -1,9 +1,14 @@
 """The firmware's application in this process, on a cable that tests can damage."""
 
+from types import SimpleNamespace
+
 from microqrs.device.link.transport import Transport
-from uqrs.app import Application
-from uqrs.conversation import Conversation
-from uqrs.links.framed import FramedLink
+from uqrs.host.framed import FramedLink
+from uqrs.host.session import Session
+from uqrs.measurement import Measurement
+from uqrs.profile import complete
+from uqrs.sources.pacing import DeadlinePacer
+from uqrs.sources.rig import Rig
 
 
 def unchanged(data):
@@ -38,8 +43,9 @@ class BenchBoard(Transport):
 
     def reset(self):
         self._port = _Port()
-        self._application = Application("bench")
-        Conversation(self._application, FramedLink(self._port))
+        profile = complete({"name": "bench", "front_end": {"kind": "test"}})
+        rig = Rig(profile, SimpleNamespace(pacer=DeadlinePacer()))
+        self._session = Session(Measurement(profile, rig, print), FramedLink(self._port))
 
     def clock_s(self):
         return self._now_s
@@ -49,7 +55,7 @@ class BenchBoard(Transport):
         self.most_unread_bytes = max(self.most_unread_bytes, len(self._port.incoming))
 
     def read(self, timeout_s):
-        while self._application.step() or self._port.incoming:
+        while not self._session.work(1) or self._port.incoming:
             pass
         data = self._to_host(bytes(self._port.outgoing))
         self._port.outgoing.clear()

@@ -29,12 +29,13 @@ class StandInBoard(Transport):
     """As a transport it is the console, or with `cable="uart"` the UART.
 
     `do` and `ask` take code for the names in stand_in/world.py. `before` runs just before the
-    firmware starts to sample. `source` is another board, whose DAC is wired to this one's input.
+    firmware starts to sample. `program` is a user's own.
+    `source` is another board, whose DAC is wired to this one's input.
     """
 
     name = "the board"
 
-    def __init__(self, settings, port="rp2", before="", cable="console", source=None):
+    def __init__(self, settings, port="rp2", before="", cable="console", source=None, program=""):
         command = process.micropython_command()
         if command is None or not process.has_viper(tuple(command)):
             pytest.skip("needs MicroPython's unix port, with viper")
@@ -47,7 +48,7 @@ class StandInBoard(Transport):
             "signal = world.binascii.unhexlify(sys.stdin.readline().strip())\n"
             "world.signal_mv = world.array('h', signal)\n"
             "world.i2c_chips.update({0x48: machine.Ads1x15(), 0x62: machine.Mcp4725()})\n"
-            f"world.run({dict(settings)!r}, {before!r})\n"
+            f"world.run({dict(settings)!r}, {before!r}, {program!r})\n"
         )
         self._command = [*command, "-X", "heapsize=4M", "-c", script]
         self.cable = cable

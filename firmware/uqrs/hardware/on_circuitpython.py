@@ -7,7 +7,6 @@ import digitalio
 import microcontroller
 
 from uqrs.clock import polling, since, ticks_ms
-from uqrs.sources.ads1x15 import Converter
 from uqrs.sources.pacing import DeadlinePacer
 
 TYPE_CHECKING = False
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from uqrs.links.ports import Port
+    from uqrs.host.ports import Port
 
 _PWM_HZ = 30_000
 _UART_BUFFER_BYTES = 512
@@ -65,44 +64,27 @@ class _SharedBus:
                 self.bus.unlock()
 
 
-class _AdafruitConverter(Converter):
-    """Through adafruit_ads1x15, but not its `read`, which waits with no timeout and allocates."""
-
-    def __init__(self, open_bus: "Callable[[], _SharedBus]", section: "dict[str, Any]") -> None:
-        super().__init__(open_bus, section)
-        name = section["kind"]
-        module = __import__("adafruit_ads1x15." + name, None, None, (name.upper(),))
-        self._driver_class = getattr(module, name.upper())
-        self._driver: Any = None
-
-    def exchange(self) -> int:
-        if self._driver is None:  # made here, so that a missing chip or pull-up is only a fault
-            self._driver = self._driver_class(self.i2c().bus, address=self.address)
-        code = self._driver.get_last_result(True)
-        with self._driver.i2c_device as device:
-            device.write(self.start_command)
-            device.write(b"\x00")  # point at the result, for the next fast read
-        return code
-
-
 class Hardware:
     polled = True
 
     def __init__(self, profile: "dict[str, Any]") -> None:
         self.pacer = DeadlinePacer()
-        self.between_samples: Callable[[int], None] | None = None
+        self._between: Callable[[int], None] | None = None
         self._between_ms = ticks_ms()
         self._wiring = profile["i2c"]
         self._i2c: _SharedBus | None = None
         self._poll = polling[1] = self.pacer.poll
 
+    def call_between_samples(self, work: "Callable[[int], None]") -> None:
+        self._between = work
+
     def wait(self, duration_ms: int) -> None:
         began_ms = ticks_ms()
         while True:
             self._poll()
-            if self.between_samples and since(self._between_ms, ticks_ms()) >= _BETWEEN_SAMPLES_MS:
+            if self._between and since(self._between_ms, ticks_ms()) >= _BETWEEN_SAMPLES_MS:
                 self._between_ms = ticks_ms()
-                self.between_samples(0)
+                self._between(0)
             if since(began_ms, ticks_ms()) >= duration_ms:
                 return
             time.sleep(0.001)
@@ -122,9 +104,6 @@ class Hardware:
 
         converter = analogio.AnalogIn(_pin(section["pin"]))
         return lambda: converter.value
-
-    def ads1x15(self, section: "dict[str, Any]") -> Converter:
-        return _AdafruitConverter(self.i2c, section)
 
     def i2c(self) -> _SharedBus:
         import busio

@@ -6,7 +6,7 @@ import time
 import machine
 import micropython
 
-from uqrs.links.ports import ConsolePort, StreamPort
+from uqrs.host.ports import ConsolePort, StreamPort
 from uqrs.sources.pacing import TimerPacer
 
 TYPE_CHECKING = False
@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from uqrs.links.ports import Port
-    from uqrs.sources.ads1x15 import Converter
+    from uqrs.host.ports import Port
 
 _ATTENUATIONS = {0: "ATTN_0DB", 2.5: "ATTN_2_5DB", 6: "ATTN_6DB", 11: "ATTN_11DB"}
 # A bus that hangs must not hold the interrupt for the default 50 ms. An ESP32 waits in whole
@@ -35,7 +34,13 @@ class Hardware:
 
     def __init__(self, profile: "dict[str, Any]") -> None:
         micropython.alloc_emergency_exception_buf(100)
-        self.pacer = TimerPacer(machine.Timer(profile["timer"]))
+        if sys.platform == "esp32":
+            from uqrs.sources.steady_timer import SteadyPacer
+
+            # It has no virtual timer, which is what the default of -1 asks for.
+            self.pacer: TimerPacer = SteadyPacer(machine.Timer(max(profile["timer"], 0)))
+        else:
+            self.pacer = TimerPacer(machine.Timer(profile["timer"]))
         self.wait: Callable[[int], None] = time.sleep_ms  # type: ignore[attr-defined]
         self._wiring = profile["i2c"]
         self._i2c = None
@@ -56,11 +61,6 @@ class Hardware:
             return machine.ADC(pin).read_u16
         return machine.ADC(pin, atten=attenuation).read_u16
 
-    def ads1x15(self, section: "dict[str, Any]") -> "Converter":
-        from uqrs.sources.ads1x15 import Converter
-
-        return Converter(self.i2c(), section)
-
     def i2c(self) -> "Any":
         if self._i2c is None:
             wiring = self._wiring
@@ -77,8 +77,9 @@ class Hardware:
         return machine.PWM(machine.Pin(pin), freq=_PWM_HZ, duty_u16=0x8000).duty_u16
 
     def dac(self, pin: "int | str") -> "Callable[[int], None]":
-        write = machine.DAC(machine.Pin(pin)).write
-        return lambda level: write(level >> 8)
+        from uqrs.hardware.esp32_dac import open_dac
+
+        return open_dac(pin)
 
     def port(self, section: "dict[str, Any]") -> "Port":
         if section["kind"] == "usb":
@@ -107,4 +108,4 @@ class Hardware:
             machine.WDT(timeout=_A_DAY_MS)
 
     def close(self) -> None:
-        self.pacer.stop()
+        self.pacer.close()

@@ -1,1 +1,1 @@
-"""What a board shows by itself: plain text, an LED, and a heart rate for phones."""
+"""What a board shows by itself: plain text, and an LED."""

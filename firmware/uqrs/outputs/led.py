@@ -16,20 +16,20 @@ class Led:
     """Driven from the main loop: on a Pico W the LED hangs on the radio, out of an IRQ's reach."""
 
     def __init__(self, pin: "Callable[[int], None]") -> None:
-        self.lit = False
+        self._lit = False
         self._pin = pin
         self._lit_ms = 0
 
     def event(self, kind: int, _fields: "array[int]", _count: int) -> None:
         if kind in protocol.BEAT_KINDS:
             self._pin(1)
-            self.lit = True
+            self._lit = True
             self._lit_ms = ticks_ms()
 
-    def fade(self) -> None:
-        if since(self._lit_ms, ticks_ms()) >= _BLINK_MS:
-            self.off()
+    def work(self) -> None:
+        if self._lit and since(self._lit_ms, ticks_ms()) >= _BLINK_MS:
+            self.close()
 
-    def off(self) -> None:
+    def close(self) -> None:
         self._pin(0)
-        self.lit = False
+        self._lit = False

@@ -6,8 +6,7 @@ from uqrs.viper import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
-
-    from uqrs.links.framed import FramedLink
+    from typing import Any
 
 _LINE_BYTES = const(256)
 _STATES = tuple(name.encode() for name in protocol.STATE_NAMES)
@@ -15,12 +14,13 @@ _COUNTERS = (b" lost_ticks=", b" overrun=", b" faults=", b" unplayed=", b" dropp
 
 
 class TextWriter:
-    def __init__(self, link: "FramedLink") -> None:
+    def __init__(self, link: "Any") -> None:
+        """`link` takes the lines, through `send_text`."""
         self._link = link
         self._line = bytearray(_LINE_BYTES)
         self._length = 0
         self._rate_mhz = 0
-        self._trouble = 0
+        self._total_faults = 0
 
     def send(self, kind: int, fields: "array[int]", count: int) -> None:
         if kind == protocol.RAW:
@@ -61,11 +61,11 @@ class TextWriter:
     def _health(self, fields: "array[int]") -> None:
         """A line only when a count has changed."""
         self._rate_mhz = fields[protocol.HEALTH_RATE_MHZ]
-        trouble = 0
+        total = 0
         for index in range(protocol.HEALTH_LOST_TICKS, protocol.HEALTH_FIELDS):
-            trouble += fields[index]
-        if trouble != self._trouble:
-            self._trouble = trouble
+            total += fields[index]
+        if total != self._total_faults:
+            self._total_faults = total
             self._put(b"health rate_mhz=", self._rate_mhz)
             for index in range(len(_COUNTERS)):
                 self._put(_COUNTERS[index], fields[protocol.HEALTH_LOST_TICKS + index])

@@ -1,1 +1,1 @@
-"""Where samples come from: front ends, what paces them, and the ring that they fill."""
+"""How samples are taken: what paces the front end, and the ring that it fills."""

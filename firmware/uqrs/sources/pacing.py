@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from uqrs.sources.sampler import Sampler
 
 _STALLED_US = const(50_000)
-_LONGEST_STEP_MS = const(200_000)  # so that it stays a small integer in microseconds
+_LONGEST_PAUSE_MS = const(200_000)  # so that it stays a small integer in microseconds
 
 
 class TimerPacer:
@@ -22,14 +22,25 @@ class TimerPacer:
         self._timer = timer
 
     def start(self, sampler: "Sampler", rate_hz: int) -> None:
-        self._tick = sampler.callback(ticks_us)
+        self._tick = sampler.callback(ticks_us, self.close)
         self._sampler = sampler
         self._rate_hz = rate_hz
-        self._arm()
+        self._arm(self._tick)
         sampler.expect_tick(ticks_us())
 
     def stop(self) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._timer.deinit()
+
+    def allow_allocation(self) -> bool:
+        """Go over to a soft timer. Returns whether that is a change."""
+        if self.kind == "soft timer":
+            return False
+        self.kind = "soft timer"
+        self._restart()
+        return True
 
     def poll(self) -> None:
         """Called when no sample has come: an exception stops a hard timer, and tells no one."""
@@ -38,18 +49,22 @@ class TimerPacer:
         armed_for_us = since(self._armed_us, now_us)
         if _STALLED_US < overdue_us < TICKS_MASK // 2 and armed_for_us > _STALLED_US:
             self._sampler.count_fault(RuntimeError("the sample timer stopped, and was restarted"))
-            self.stop()
-            self._arm()
+            self._restart()
 
-    def _arm(self) -> None:
+    def _restart(self) -> None:
+        self.close()
+        self._arm(self._tick)
+
+    def _arm(self, callback: "Any") -> None:
         self._armed_us = ticks_us()
         timer = self._timer
-        tick = self._tick
-        try:
-            timer.init(mode=timer.PERIODIC, freq=self._rate_hz, callback=tick, hard=True)
-        except (TypeError, ValueError):  # before MicroPython 1.26, and on every ESP32
-            self.kind = "soft timer"
-            timer.init(mode=timer.PERIODIC, freq=self._rate_hz, callback=tick)
+        if self.kind == "hard timer":
+            try:
+                timer.init(mode=timer.PERIODIC, freq=self._rate_hz, callback=callback, hard=True)
+                return
+            except (TypeError, ValueError):  # before MicroPython 1.26, and on every ESP32
+                self.kind = "soft timer"
+        timer.init(mode=timer.PERIODIC, freq=self._rate_hz, callback=callback)
 
 
 class DeadlinePacer:
@@ -67,7 +82,7 @@ class DeadlinePacer:
         self._ticking = False
 
     def start(self, sampler: "Sampler", rate_hz: int) -> None:
-        self._tick = sampler.callback(self._deadline)
+        self._tick = sampler.callback(self._deadline, self.stop)
         self._polled_ms = ticks_ms()
         self._owed = 0  # in thousandths of a tick
         self._deadline_us = 0
@@ -78,12 +93,15 @@ class DeadlinePacer:
     def stop(self) -> None:
         self._rate_hz = 0
 
+    def allow_allocation(self) -> bool:
+        return False
+
     def poll(self) -> None:
         rate_hz = self._rate_hz
         if self._ticking or not rate_hz:
             return
         now_ms = polling[0] = ticks_ms()
-        self._owed += min((now_ms - self._polled_ms) & TICKS_MASK, _LONGEST_STEP_MS) * rate_hz
+        self._owed += min((now_ms - self._polled_ms) & TICKS_MASK, _LONGEST_PAUSE_MS) * rate_hz
         self._polled_ms = now_ms
         self._ticking = True
         while self._owed >= 1000:

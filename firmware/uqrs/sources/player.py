@@ -27,6 +27,12 @@ class Mcp4725:
         self._i2c.writeto(self._address, self._command)
 
 
+def open_dac(section: "dict[str, Any]", hardware: "Any") -> "Callable[[int], None]":
+    if section["kind"] == "mcp4725":
+        return Mcp4725(hardware.i2c(), section["address"]).write
+    return (hardware.pwm if section["kind"] == "pwm" else hardware.dac)(section["pin"])
+
+
 class Player:
     """Sample k is set just after tick k - 1 has read, so the DAC has a whole tick to settle.
 

@@ -3,7 +3,7 @@
 from uqrs.clock import since
 from uqrs.protocol import POSITION_MASK
 from uqrs.sources.sampler import DUE_US, HEAD
-from uqrs.viper import const, micropython
+from uqrs.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,13 +44,10 @@ class RateMeter:
         self._due_us = due_us
 
 
-@micropython.viper
 def _per_billion(part: int, whole: int) -> int:
     """part * 10**9 / whole, rounded, by long division so that nothing leaves a small integer."""
     quotient = 0
-    digits = 0
-    while digits < 9:
-        digits += 1
+    for _ in range(9):
         part *= 10
         quotient = 10 * quotient + part // whole
         part %= whole

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from uqrs.sources.front_end import FrontEnd
-
 BRIDGE_MS = const(50)  # a gap up to this long repeats the sample before it; a longer one is a gap
 LEAD_OFF_MS = const(100)  # a lead-off pin must stay high this long, which mains chatter does not
 SETTLE_MS = const(500)  # the amplifier's recovery once the lead is back
@@ -32,6 +30,8 @@ _RING_SAFE = const(960)  # the interrupt may be about to overwrite anything olde
 # Ticks are expected this much later each time, and an early one pulls the expectation back. So it
 # follows the earliest ticks, even of a timer whose period is no whole number of microseconds.
 _CREEP_US = const(2)
+# With this many samples untaken, 11 to 20 s of them, the program has ended or hung.
+_ABANDONED_SAMPLES = const(4096)
 
 HEAD = const(0)  # the number of the next sample
 DUE_US = const(1)  # when it is expected
@@ -103,12 +103,15 @@ class Sampler:
         self.state = zeros("i", _SLOTS)
         self.ring = array("h", bytes(2 * (_RING_MASK + 1)))
         self.error: BaseException | None = None  # the latest that reading raised
-        self.interrupted = False  # Ctrl-C struck inside the callback, which would swallow it
+        self.alarm: BaseException | None = None  # what the main loop must deal with
+        self._abandoned = RuntimeError("the program left the sensor unpolled, so sampling paused")
         self._pulse: Any = None
         self._step: Any = None
         self._trigger_state: Any = None
 
-    def prepare(self, rate_hz: int, front_end: "FrontEnd", position: int = 0) -> None:
+    def prepare(
+        self, rate_hz: int, read: "Callable[[], int]", shift: int, position: int = 0
+    ) -> None:
         """Begin a new signal, with the timer stopped. The counts of faults go on."""
         state = self.state
         for slot in range(_TAIL, _OVERRUN):
@@ -116,9 +119,9 @@ class Sampler:
         state[HEAD] = state[_TAIL] = position
         state[_PERIOD_US] = 1_000_000 // rate_hz
         state[_SLACK_US] = state[_PERIOD_US] // 16
-        state[_SHIFT] = front_end.shift
+        state[_SHIFT] = shift
         state[_BRIDGE] = samples_in(BRIDGE_MS, rate_hz)
-        self.read = front_end.read
+        self._read = read
         self._rate_hz = rate_hz
 
     def watch_leads(self, pins: "list[Callable[[], int]]") -> None:
@@ -153,12 +156,27 @@ class Sampler:
 
     def count_fault(self, error: BaseException) -> None:
         self.error = error
+        if isinstance(error, MemoryError):  # as anything that allocates raises in a hard interrupt
+            self.alarm = error
         self.state[FAULTS] = (self.state[FAULTS] + 1) & _COUNTER_MASK
 
-    def callback(self, clock_us: "Callable[[], int]") -> "Callable[[object], int]":
+    def take_alarm(self) -> "Any":
+        alarm, self.alarm = self.alarm, None
+        return alarm
+
+    def abandon(self) -> None:
+        """A program may end without closing its sensor, and nothing else would stop the timer."""
+        self._stop_timer()
+        self.end_pulse()
+        self.alarm = self._abandoned
+
+    def callback(
+        self, clock_us: "Callable[[], int]", stop_timer: "Callable[[], None]"
+    ) -> "Callable[[object], int]":
         """What to call at each tick."""
+        self._stop_timer = stop_timer
         trigger = (self._step, self._trigger_state, self._pulse)
-        return _make_tick((self, self.state, self.ring, clock_us, self.read) + trigger)
+        return _make_tick((self, self.state, self.ring, clock_us, self._read) + trigger)
 
 
 def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
@@ -222,12 +240,14 @@ def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
                 # While both are low, each is looked at every eighth tick that has time to spare.
                 lead = sampler.first_lead if head & 4 else sampler.second_lead
                 state[_LEAD_HIGH] = int(lead())
-        except KeyboardInterrupt:
-            sampler.interrupted = True
+        except KeyboardInterrupt as caught:
+            sampler.alarm = caught  # a callback would swallow Ctrl-C
         except Exception as caught:
             sampler.count_fault(caught)
         if state[HEAD] == head:
             _fill(words, ring, 1)
+        if (head & 511) == 1 and ((head - state[_TAIL]) & _POSITION_MASK) > _ABANDONED_SAMPLES:
+            sampler.abandon()
         return 0
 
     return tick

@@ -7,7 +7,34 @@ _ESP32_TIMERS = range(4)
 _ESP32_TIMER_HZ = 10_000_000
 _SUPPLY_MV = 3300
 
-mem32 = {}
+_DAC_REGISTERS = (0x3FF48484, 0x3FF48488)
+_DAC_ON = 0x80060400  # its drive strength, and the bits that switch it on
+
+
+class _Memory:
+    def __init__(self):
+        self.written = {}
+
+    def __getitem__(self, address):
+        assert address in _DAC_REGISTERS
+        return _DAC_ON | 77 << 19
+
+    def __setitem__(self, address, word):
+        if address in _DAC_REGISTERS:
+            assert word & ~(0xFF << 19) == _DAC_ON
+            _set_dac(word >> 19 & 0xFF, 256)
+        else:
+            self.written[address] = word
+
+
+mem32 = _Memory()
+
+
+class RTC:
+    def memory(self, content=None):
+        if content is not None:
+            world.rtc_memory = bytes(content)
+        return world.rtc_memory
 
 
 class Timer:
@@ -22,6 +49,9 @@ class Timer:
             raise ValueError("hard Timers are not implemented")
         if hard is not None and world.port == "rp2-1.25":
             raise TypeError("extra keyword arguments given")
+        world.timer_starts += 1
+        if world.port == "esp32" and world.timer_starts > 255:
+            raise SystemExit("the chip has frozen")
         source_hz = _ESP32_TIMER_HZ if world.port == "esp32" else 1_000_000
         period_ns = source_hz // freq * (1_000_000_000 // source_hz)
         self._period_ps = period_ns * (1_000_000 + world.timer_error_ppm) // 1000
@@ -105,6 +135,9 @@ class DAC:
     def __init__(self, pin):
         if world.port != "esp32" or pin.number not in (25, 26):
             raise ValueError("invalid pin")
+        if pin.number in world.claimed_dacs:
+            raise OSError(-259, "ESP_ERR_INVALID_STATE")
+        world.claimed_dacs.append(pin.number)
 
     def write(self, level):
         _set_dac(level, 256)
@@ -152,6 +185,8 @@ class I2C:
         pass
 
     def writeto(self, address, data, stop=True):
+        if world.port == "esp32" and not stop:
+            raise OSError(116)  # the driver waits for a stop, times out and resets the controller
         _transfer(address, "write", data)
 
     def readfrom_into(self, address, buffer):
@@ -166,6 +201,8 @@ def _write_uart(buffer, start, count):
 
 class UART:
     def __init__(self, number, *, baudrate, tx, rx, txbuf, rxbuf, timeout):
+        if world.port == "esp32" and number == 0:
+            raise ValueError("UART(0) is disabled (dedicated to REPL)")
         self.write = _write_uart
         self.readinto = own_work(lambda buffer: world.uart.take(buffer) or None)
 

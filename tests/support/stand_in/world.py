@@ -6,6 +6,7 @@ A test of the firmware's own timing makes work take time, with `clock_read_us` a
 """
 
 import binascii
+import builtins
 import json
 import sys
 from array import array
@@ -39,7 +40,12 @@ plugged = True
 watchdog = None
 no_allocation = False
 ended = ""
+timer_starts = 0
+claimed_dacs = []  # an ESP32's stay so over a soft reset
+free_code_bytes = 100_000  # an ESP32's executable memory, before anything is loaded
+rtc_memory = b""
 
+_report = print
 _until_us = 0
 _stop_on_output = False
 _interrupt = False
@@ -190,7 +196,7 @@ def _exchange():
         for name, line in (("console", console), ("uart", uart)):
             report[name] = binascii.hexlify(line.sent).decode()
             line.sent = b""
-        print(json.dumps(report))
+        _report(json.dumps(report))
         dac_log.clear()
         line = sys.stdin.readline()
         if not line:
@@ -234,10 +240,15 @@ _READY = (None,)
 
 
 class _Poll:
+    _events = None
+
     def register(self, _stream, events):
         self._events = events
 
-    def ipoll(self, _timeout_ms):
+    def ipoll(self, timeout_ms):
+        if self._events is None:  # asyncio's, which only waits
+            time_module.sleep_ms(timeout_ms)
+            return ()
         if self._events == select_module.POLLIN:
             return _READY if console.ring else ()
         return _READY if port == "esp32" or not plugged or len(_unread) < 256 else ()
@@ -272,6 +283,31 @@ class time_module:
     def ticks_ms():
         return (clock_start_us + now_us) // 1000 % TICKS_PERIOD
 
+    @staticmethod
+    def sleep(duration_s):
+        _sleep_ms(int(1000 * duration_s))
+
+    @staticmethod
+    def ticks_add(ticks, span):
+        return (ticks + span) % TICKS_PERIOD
+
+    @staticmethod
+    def ticks_diff(later, earlier):
+        return (later - earlier + TICKS_PERIOD // 2) % TICKS_PERIOD - TICKS_PERIOD // 2
+
+
+class esp32_module:
+    HEAP_EXEC = 1
+
+    @staticmethod
+    def idf_heap_info(_capabilities):
+        return [(140_000, free_code_bytes, free_code_bytes, 0)]
+
+
+def _print(*words):
+    line = (" ".join(str(word) for word in words) + "\r\n").encode()
+    _write_console(line, 0, len(line))
+
 
 class micropython_module:
     const = micropython.const
@@ -281,9 +317,12 @@ class micropython_module:
         pass
 
 
-def run(profile, before):
-    """Power up. `before` is code for this module's names, to run first."""
-    global ended, board
+def run(profile, before, program=""):
+    """Power up. `before` is code for this module's names, to run just before sampling starts.
+
+    `program` is a user's own, in place of the stock application. It has this module's names too.
+    """
+    global ended
 
     class sys_module:
         stdin = stdout = _Console()
@@ -295,23 +334,38 @@ def run(profile, before):
 
         platform = port.partition("-")[0]
 
+    class flashed_module:
+        PROFILE = profile
+
     sys.modules.update(
         time=time_module, select=select_module, micropython=micropython_module, sys=sys_module
     )
+    import tasks
+
+    sys.modules.update(_asyncio=tasks, esp32=esp32_module, uqrs_profile=flashed_module)
+    builtins.print = _print
     import uqrs.board
+    from uqrs.application import Application
 
-    start = uqrs.board.Board.run
+    start = Application.start
 
-    def remember_and_run(self):
+    def remember_and_start(self, faults):
         global board
         board = self
         exec(before, globals())
-        start(self)
+        start(self, faults)
 
-    uqrs.board.Board.run = remember_and_run
+    Application.start = remember_and_start
     try:
-        uqrs.board.main(profile)
+        if program:
+            exec(program, globals())
+        else:
+            uqrs.board.main(profile)
     except KeyboardInterrupt:
         ended = "KeyboardInterrupt"
+    except Exception as error:
+        if not program:
+            raise
+        ended = f"{type(error).__name__}: {error}"
     while True:
         _sleep_ms(100)

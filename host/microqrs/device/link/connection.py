@@ -4,7 +4,8 @@ import json
 import logging
 import random
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from microqrs.common.errors import InputError, LinkError
 from microqrs.common.text import printable
@@ -26,6 +27,10 @@ class Identity:
     runtime: str
     emitter: str
     board: str
+    kernels: str = field(default="", compare=False)  # "compiled", or else as `emitter`
+    # None where the firmware or the runtime does not say.
+    free_heap_bytes: int | None = field(default=None, compare=False)
+    free_code_bytes: int | None = field(default=None, compare=False)  # on an ESP32
 
 
 class Connection:
@@ -110,7 +115,11 @@ class Connection:
         try:
             said = json.loads(body[2:])
             keys = ("firmware", "runtime", "emitter", "board")
-            return Identity(*(printable(str(said[key])) for key in keys))
+            words: list[Any] = [printable(str(said[key])) for key in keys]
+            words.append(printable(str(said.get("kernels", said["emitter"]))))
+            sizes = ("free_heap_bytes", "free_code_bytes")
+            free: dict[str, Any] = {key: int(said[key]) for key in sizes if key in said}
+            return Identity(*words, **free)
         except (ValueError, KeyError, TypeError) as error:
             raise LinkError(f"{self.transport.name} did not say who it is") from error
 

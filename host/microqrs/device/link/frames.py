@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from microqrs.common.errors import LinkError
 from uqrs import protocol
-from uqrs.links import framing
+from uqrs.host import framing
 
 _FLAG = bytes([framing.FLAG])
 _ESCAPE = bytes([framing.ESCAPE])

@@ -1,6 +1,7 @@
 """Playing samples into a board over its link."""
 
 import json
+import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -8,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.common.errors import LinkError
+from microqrs.common.text import printable
 from microqrs.device.link.connection import Connection
 from microqrs.device.link.frames import Frame, most_wire_bytes
 from microqrs.events import Event, EventDecoder
 from uqrs import protocol
+
+_log = logging.getLogger(__name__)
 
 # As many as fit in flight, with room for the usual few escapes.
 _FRAME_SAMPLES = 116
@@ -77,7 +81,10 @@ class Injection:
         connection = self._connection
         deadline_s = connection.transport.clock_s() + connection.timeout_s
         while (frame := connection.expect(deadline_s)).kind != kind:
-            if frame.kind in protocol.LAYOUTS and (
+            if frame.kind == protocol.FAULT:
+                words = printable(frame.body.decode(errors="replace"))
+                _log.warning("%s says: %s", connection.transport.name, words)
+            elif frame.kind in protocol.LAYOUTS and (
                 event := self._decoder.decode(frame.kind, frame.fields())
             ):
                 self._events.append(event)

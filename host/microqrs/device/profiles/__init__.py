@@ -12,8 +12,9 @@ from microqrs.device.profiles import files, schema, start_up, wiring
 from microqrs.device.profiles.chips import CHIPS, Chip
 from microqrs.device.profiles.files import NAMES
 from uqrs import detectors
+from uqrs.front_ends import ads1115
 from uqrs.pipeline import Pipeline
-from uqrs.profile import DEFAULTS, SECTIONS
+from uqrs.profile import DEFAULTS
 
 __all__ = ["NAMES", "Profile", "load_profile"]
 
@@ -114,7 +115,7 @@ def _settle_gain(settings: dict[str, Any]) -> None:
     front_end = settings["front_end"]
     full_scale = _ADS1X15_FULL_SCALE_COUNTS.get(front_end["kind"])
     if full_scale and "counts_per_mv" not in settings:
-        range_mv = front_end.get("range_mv", SECTIONS["front_end"]["range_mv"])
+        range_mv = front_end.get("range_mv", ads1115.DEFAULTS["range_mv"])
         settings["counts_per_mv"] = round(_AD8232_GAIN * full_scale / range_mv)
         if settings["counts_per_mv"] > detectors.HIGHEST_COUNTS_PER_MV:
             raise InputError(f"an AD8232 overdrives a range of {range_mv} mV; give counts_per_mv")

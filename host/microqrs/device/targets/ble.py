@@ -11,8 +11,8 @@ from typing import Any
 from microqrs.common.errors import InputError, LinkError
 from microqrs.common.extras import require
 from microqrs.device.link.transport import Transport
-from uqrs.links import ble
-from uqrs.radio import DEFAULT_NAME
+from uqrs import ble
+from uqrs.ble import DEFAULT_NAME
 
 SCAN_S = 10.0
 # After the first board is heard, long enough to hear a second by the same name.

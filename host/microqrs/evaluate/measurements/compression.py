@@ -12,7 +12,7 @@ from microqrs.evaluate.run import Run
 from microqrs.events import Event, Primitive, Sketch, Status
 from uqrs import protocol
 from uqrs.arrays import samples_in
-from uqrs.live import BLOCK_MS
+from uqrs.measurement import BLOCK_MS
 
 _KINDS = {Sketch: protocol.SKETCH, Primitive: protocol.PRIMITIVE, Status: protocol.STATUS}
 

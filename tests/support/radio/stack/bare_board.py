@@ -4,8 +4,7 @@ import json
 import sys
 import time
 
-from uqrs.board import Board
-from uqrs.profile import complete
+import uqrs.board
 from uqrs.sources.pacing import DeadlinePacer
 
 
@@ -23,6 +22,12 @@ class _Hardware:
     between_samples = None
     pacer = DeadlinePacer(catch_up=True)
 
+    def __init__(self, profile):
+        pass
+
+    def call_between_samples(self, work):
+        self.between_samples = work
+
     def wait(self, duration_ms):
         assert self.between_samples, "the radio did not start"
         for _ in range(1 + duration_ms // 4):
@@ -36,5 +41,15 @@ class _Hardware:
         pass
 
 
-def main(profile):
-    Board(complete(json.loads(profile)), _Hardware()).run()
+class _Runtime:
+    Hardware = _Hardware
+
+
+def main(profile, program=""):
+    """`program` is a user's own, in place of the stock application."""
+    sys.modules["uqrs.hardware.on_" + sys.implementation.name] = _Runtime
+    profile = {"front_end": {"kind": "test"}} | json.loads(profile)
+    if program:
+        exec(program, {"PROFILE": profile, "print": lambda *words: None})
+    else:
+        uqrs.board.main(profile)

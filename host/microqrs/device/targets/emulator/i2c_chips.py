@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Mapping
 from typing import Any, Protocol
 
 from microqrs.device.targets.emulator.pico import EmulatedPico
-from uqrs.sources.ads1x15 import RANGES_MV
+from uqrs.front_ends.ads1115 import RANGES_MV
 
 _BITS_A_BYTE = 9
 _GPIO_LOW = 0

@@ -2,16 +2,17 @@
 
 from array import array
 
-from uqrs.links import framing
+from uqrs.host import framing
 from uqrs.protocol import COUNTER_MASK, LAYOUTS
 from uqrs.viper import const, micropython, ptr8
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from uqrs.links.ports import Port
+    from uqrs.host.ports import Port
 
 _INBOX_BYTES = const(256)
 _OUTBOX_BYTES = const(1024)
+_LINE_START = b"\r\nmicroqrs: "
 _LAYOUTS = {kind: (layout, len(layout)) for kind, layout in LAYOUTS.items()}  # len() is slow
 
 
@@ -34,7 +35,7 @@ class FramedLink:
         self.port = port
         self.allow_raw = allow_raw
         self.allow_commands = allow_commands
-        self.hung_up = False  # until the application has taken note
+        self._hung_up = False
         self.frame = bytearray(framing.MAX_FRAME_BYTES)  # the latest one received
         self.dropped_frames = 0
         self._decoder = array("i", [0] * framing.DECODER_SLOTS)
@@ -83,10 +84,17 @@ class FramedLink:
         self._outgoing[framing.BODY : framing.BODY + len(body)] = body
         self._queue(kind, len(body))
 
-    def send_text(self, text: bytearray, count: int) -> None:
+    def send_text(self, text: "bytes | bytearray", count: int) -> None:
         """Send bytes as they are, outside any frame."""
         if self._has_room(count):
             self._outbox_stop = _copy(self._outbox, text, self._outbox_stop, 0, count)
+
+    def send_line(self, words: bytes) -> None:
+        """Words for a person, on a line of their own whatever came before."""
+        if self._has_room(len(_LINE_START) + len(words) + 2):
+            self.send_text(_LINE_START, len(_LINE_START))
+            self.send_text(words, len(words))
+            self.send_text(_LINE_START, 2)
 
     def discard_unsent(self) -> None:
         self._outbox_start = self._outbox_stop = 0
@@ -96,7 +104,12 @@ class FramedLink:
         self.discard_unsent()
         self._inbox_start = self._inbox_stop = 0
         self._decoder[framing.FILLED] = 0
-        self.hung_up = True
+        self._hung_up = True
+
+    def hung_up(self) -> bool:
+        """Whether the host has gone since this was last asked."""
+        gone, self._hung_up = self._hung_up, False
+        return gone
 
     def flush(self) -> None:
         """Hand the port as much as it takes now."""

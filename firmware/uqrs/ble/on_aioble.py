@@ -1,13 +1,15 @@
 """The BLE peripheral on MicroPython, through aioble."""
 
 import asyncio
+import sys
+import time
 from collections import deque
 
 import aioble
 import bluetooth
 from aioble.core import register_irq_handler
 
-from uqrs.links import ble
+from uqrs import ble
 from uqrs.viper import const
 
 TYPE_CHECKING = False
@@ -28,7 +30,7 @@ async def _sleep(duration_ms: int) -> None:
 
 
 class AioblePeripheral:
-    """aioble's tasks run only inside `wait`, so the application needs no asyncio of its own."""
+    """aioble's task runs in the program's own asyncio loop, or without one, inside `wait`."""
 
     def __init__(self, name: str) -> None:
         self.visit = 0
@@ -36,7 +38,12 @@ class AioblePeripheral:
         self._connection: Any = None
         self._writes: deque[bytes] = deque((), _QUEUED_WRITES)  # noqa: RUF037 (no keywords)
         self._unread = b""
-        self._loop = asyncio.new_event_loop()
+        self._loop = asyncio.get_event_loop()
+        self._throttle = None
+        if sys.platform == "rp2":
+            from uqrs.ble.throttle import Throttle
+
+            self._throttle = Throttle()
 
         uuid = bluetooth.UUID
         heart_rate = aioble.Service(uuid(ble.HEART_RATE_SERVICE))
@@ -57,10 +64,15 @@ class AioblePeripheral:
         aioble.register_services(heart_rate, uart)
         aioble.config(gap_name=self._name)
         register_irq_handler(self._on_event, None)
-        self._loop.create_task(self._serve([heart_rate.uuid]))
+        self._task = self._loop.create_task(self._serve([heart_rate.uuid]))
 
     def wait(self, duration_ms: int) -> None:
-        self._loop.run_until_complete(_sleep(duration_ms))
+        try:
+            asyncio.current_task()
+        except RuntimeError:
+            self._loop.run_until_complete(_sleep(duration_ms))
+        else:
+            time.sleep(duration_ms / 1000)
 
     def readinto(self, buffer: bytearray) -> int:
         count = 0
@@ -76,21 +88,25 @@ class AioblePeripheral:
         # Unlike write(), notify() says when the stack has no buffer, and the packet can wait.
         if self._connection is None or not self._connection.is_connected():
             return False
-        try:
-            self._outgoing.notify(self._connection, packet)
-        except OSError:
-            return False
-        return True
+        return self._send(self._outgoing.notify, self._connection, packet)
 
     def send_heart_rate(self, measurement: bytearray) -> None:
-        try:
-            self._measurement.write(measurement, send_update=True)  # only if it has subscribed
-        except OSError:
-            pass  # the central has just gone, or the stack is busy: another follows in a second
+        # It goes only to a central that has subscribed. If it fails, another follows in a second.
+        self._send(self._measurement.write, measurement, True)
 
     def close(self) -> None:
         self._incoming = None  # aioble has no way to remove a handler
+        self._task.cancel()
         aioble.stop()
+
+    def _send(self, call: "Any", first: object, second: object) -> bool:
+        try:
+            if self._throttle:
+                return self._throttle.send(call, first, second)
+            call(first, second)
+        except OSError:
+            return False  # the central has just gone, or the stack has no buffer
+        return True
 
     def _on_event(self, event: int, details: object) -> None:
         # Read here, in step with the stack. On an ESP32 it runs beside us, and would race a later

@@ -1,10 +1,10 @@
-"""Live detection: from the sampler's ring, through the pipeline, to whoever listens."""
+"""The running measurement: from the sampler's ring, through the pipeline, to its subscribers."""
 
 import gc
 import json
 from array import array
 
-from uqrs import protocol
+from uqrs import memory, protocol
 from uqrs.arrays import zeros
 from uqrs.clock import TICKS_MASK, since, ticks_ms
 from uqrs.pipeline import Pipeline
@@ -16,30 +16,31 @@ from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any, Protocol
 
-    from uqrs.links.framed import FramedLink
     from uqrs.protocol import Emit
     from uqrs.sources.player import Player
     from uqrs.sources.rig import Rig
 
-    class Audience(Protocol):
+    class Subscriber(Protocol):
         """Whoever is at the other end of one link."""
 
-        link: FramedLink
+        link: Any
         wants_raw: bool
-        hurried: bool
 
-        def step(self) -> bool: ...
         def introduce(self) -> None: ...
         def event(self, kind: int, fields: array[int], count: int) -> None: ...
         def notice(self, kind: int, body: bytes) -> None: ...
+        def fault(self, words: bytes) -> None: ...
         def report(self, health: array[int]) -> None: ...
 
 
 BLOCK_MS = const(125)
 _BLOCK_SAMPLES = const(56)  # a block at the highest rate, with room to spare
 _HEALTH_EVERY_MS = const(1000)
+_REMINDER_EVERY_S = const(10)
+_SYNTHETIC = b"this is a synthetic test signal, not anyone's heart"
 
 
 @micropython.viper
@@ -51,29 +52,95 @@ def _widen(fields: ptr32, samples: ptr16, count: int) -> int:
     return count + 1
 
 
-class Live:
-    def __init__(self, profile: "dict[str, Any]", rig: "Rig") -> None:
-        self.audiences: list[Audience] = []
-        self.listeners: list[Emit] = []  # these get every event but the raw samples
-        self.running = False
-        self.raw_wanted = False
+class Measurement:
+    """It runs as the profile says, except while a host holds it."""
+
+    def __init__(
+        self, profile: "dict[str, Any]", rig: "Rig", say: "Callable[[bytes], None]"
+    ) -> None:
+        """`say` puts a line on the console."""
+        self.board = profile["name"]
         self.rig = rig
+        self.subscribers: list[Subscriber] = []
+        self.holder: Subscriber | None = None
+        self.samples_unasked = False
+        self.running = False
+        self.runs = 0  # how often the sample numbers have started again
+        self.started_ms = 0  # when they last did, from the first time
+        self.lasting_faults: list[bytes] = []  # told to every newcomer
+        self.pipeline: Any = None
+        self._listeners: list[Emit] = []
+        self._say = say
         self._sampler = rig.sampler
-        self.lasting_fault = ""  # told to every newcomer
         self._profile = profile
+        self._player: Player | None = None
+        self._rate = RateMeter(self._sampler.state, profile["rate_hz"])
         self._block = zeros("h", _BLOCK_SAMPLES)
         self._raw = zeros("i", 1 + _BLOCK_SAMPLES)
         self._health = zeros("i", protocol.HEALTH_FIELDS)
         self._reported_ms = ticks_ms()
         self._uptime_s = 0
+        self._first_started_ms = 0
         self._told_faults = 0
         self._failing = False
         self._switch_setting = self._switch_seen = rig.switch_setting()
         self._asked: dict[str, Any] = {}
 
+    def subscribe(self, subscriber: "Subscriber") -> None:
+        self.subscribers.append(subscriber)
+
+    def listen(self, listener: "Emit") -> None:
+        """It gets every event but the raw samples, and a HEALTH each second."""
+        self._listeners.append(listener)
+
+    def sample_unasked(self, may_fail: bool = False) -> None:
+        """Sample from now on, whenever no host has another use for the board.
+
+        Without the memory for it, the links say so and go on, unless it `may_fail`.
+        """
+        self.samples_unasked = True
+        try:
+            self.start({})
+        except MemoryError:
+            if may_fail:
+                raise
+            self.rig.stop()
+            self.running = False
+            self.add_lasting_fault(b"there is not enough memory for the profile's detector")
+            if not self.runs:
+                for subscriber in self.subscribers:
+                    subscriber.introduce()
+
+    def claim(self, subscriber: "Subscriber") -> None:
+        """Stop, and be this subscriber's to start."""
+        if self.holder and self.holder is not subscriber:
+            raise ValueError("it is busy with a host on another link")
+        self.holder = subscriber
+        self._stop()
+        self.pipeline = None  # the host's own needs the room
+
+    def stop_for(self, subscriber: "Subscriber") -> int:
+        """Stop, if it is the holder that asks. Returns how many samples were taken."""
+        if self.holder is subscriber:
+            self._stop()
+        return self.pipeline.position if self.pipeline else 0
+
+    def release(self, subscriber: "Subscriber") -> None:
+        if self.holder is subscriber:
+            self.holder = None
+            self._stop()
+            if self.samples_unasked:
+                self.sample_unasked()
+
+    def add_lasting_fault(self, fault: bytes) -> None:
+        if fault not in self.lasting_faults:
+            self.lasting_faults.append(fault)
+            # Before the first run, the links are told as they are introduced.
+            (self._notify if self.runs else self._say)(fault)
+
     def start(self, asked: "dict[str, Any]", player: "Player | None" = None) -> None:
         """Begin again at sample 0, with what a host asked for laid over the profile."""
-        self.stop()
+        self._stop()
         self._asked = asked
         settings = merged({"fs": self._profile["rate_hz"]}, asked)
         if "detector" not in asked:
@@ -81,10 +148,15 @@ class Live:
         rate_hz = settings["fs"]
         if not isinstance(rate_hz, int) or rate_hz <= 0:
             raise ValueError(f"cannot sample at {rate_hz} Hz")
-        front_end = self.rig.front_end(rate_hz, settings.get("test_signal", False))
+        front_end = self.rig.front_end(settings.get("test_signal", False))
         settings["counts_per_mv"] = front_end.counts_per_mv
-        self.pipeline = Pipeline(settings, self._emit)
+        self.pipeline = self._player = None
+        self.pipeline = memory.make(Pipeline, settings, self._emit)
         self.pipeline.position = self.rig.first_position
+        if memory.runs_plain() and memory.PLAIN_FAULT not in self.lasting_faults:
+            self.lasting_faults.append(memory.PLAIN_FAULT)
+            self._say(memory.PLAIN_FAULT)
+        self.rate_hz = rate_hz
         self._rate = RateMeter(self._sampler.state, rate_hz)
         self._description = {
             "fs": rate_hz,
@@ -95,30 +167,23 @@ class Live:
         }
         if settings.get("boundaries"):
             self._description["boundaries"] = 1
-        self.rig.player = player
+        self._player = player
+        self._synthetic = front_end.kind == "test"
+        if self._synthetic:
+            self._say(_SYNTHETIC)
         gc.collect()  # now, rather than in the first block
-        self.rig.start(rate_hz, front_end)
-        self.running = True
-        for audience in self.audiences:
-            audience.introduce()
+        self.rig.start(rate_hz, front_end, player)
+        self._count_run()
+        for subscriber in self.subscribers:
+            subscriber.introduce()
         self._tell_listeners()
 
-    def stop(self) -> None:
-        """Stop sampling, and report the beats still pending."""
-        if self.running:
-            self.rig.stop()
-            self.running = False
-            while count := self._sampler.take(self._block, _BLOCK_SAMPLES):
-                self._process(count)
-            self.pipeline.finish()
-            self._report_health()
-
-    def step(self) -> bool:
+    def work(self) -> bool:
         """Take what has been sampled. Returns whether more is waiting."""
         if not self.running:
             return False
-        if self._sampler.interrupted:
-            raise KeyboardInterrupt
+        if self._sampler.alarm:
+            self._answer_alarm()
         count = self._sampler.take(self._block, _BLOCK_SAMPLES)
         if count:
             self._guarded(count)
@@ -144,14 +209,44 @@ class Live:
     def health(self) -> "array[int]":
         health = self._health
         sampler = self._sampler
-        player = self.rig.player
-        health[protocol.HEALTH_POSITION] = self.pipeline.position
+        player = self._player
+        health[protocol.HEALTH_POSITION] = self.pipeline.position if self.pipeline else 0
         health[protocol.HEALTH_RATE_MHZ] = self._rate.rate_mhz
         health[protocol.HEALTH_LOST_TICKS] = sampler.state[LOST_TICKS]
         health[protocol.HEALTH_OVERRUN_SAMPLES] = sampler.overrun_samples()
         health[protocol.HEALTH_FAULTS] = sampler.state[FAULTS]
         health[protocol.HEALTH_UNPLAYED_SAMPLES] = player.unplayed_samples if player else 0
         return health
+
+    def _stop(self) -> None:
+        """Stop sampling, and report the beats still pending."""
+        if self.running:
+            self.rig.stop()
+            self.running = False
+            while count := self._sampler.take(self._block, _BLOCK_SAMPLES):
+                self._process(count)
+            self.pipeline.finish()
+            self._report_health()
+
+    def _count_run(self) -> None:
+        now_ms = 1000 * self._uptime_s + since(self._reported_ms, ticks_ms())
+        if not self.runs:
+            self._first_started_ms = now_ms
+        self.started_ms = now_ms - self._first_started_ms
+        self.runs += 1
+        self.running = True
+
+    def _answer_alarm(self) -> None:
+        """The interrupt has met something that it cannot deal with."""
+        alarm = self._sampler.take_alarm()
+        if isinstance(alarm, KeyboardInterrupt):
+            raise alarm
+        if isinstance(alarm, MemoryError):
+            if self.rig.pacer.allow_allocation():
+                self.add_lasting_fault(b"read() allocates, so it now runs from a soft timer")
+        else:
+            self._sampler.count_fault(alarm)
+            self.start(self._asked, self._player)
 
     def _own_settings(self) -> "dict[str, Any]":
         profile = self._profile
@@ -175,26 +270,24 @@ class Live:
         self.running = False
         self.rig.stop()
         self._sampler.count_fault(error)
-        self.start(self._asked, self.rig.player)
+        self.start(self._asked, self._player)
 
     def _process(self, count: int) -> None:
-        if self.raw_wanted:
-            self._send_raw(count)
+        field_count = 0
+        for subscriber in self.subscribers:
+            if subscriber.wants_raw:
+                if not field_count:
+                    self._raw[0] = self.pipeline.position
+                    field_count = _widen(self._raw, self._block, count)
+                subscriber.event(protocol.RAW, self._raw, field_count)
         self.pipeline.process(self._block, 0, count)
 
-    def _send_raw(self, count: int) -> None:
-        self._raw[0] = self.pipeline.position
-        count = _widen(self._raw, self._block, count)
-        for audience in self.audiences:
-            if audience.wants_raw:
-                audience.event(protocol.RAW, self._raw, count)
-
     def _emit(self, kind: int, fields: "array[int]", count: int) -> None:
-        for audience in self.audiences:
+        for subscriber in self.subscribers:
             # A primitive is a piece of the ECG, as private as the raw samples.
-            if audience.link.allow_raw or kind != protocol.PRIMITIVE:
-                audience.event(kind, fields, count)
-        for listener in self.listeners:
+            if subscriber.link.allow_raw or kind != protocol.PRIMITIVE:
+                subscriber.event(kind, fields, count)
+        for listener in self._listeners:
             listener(kind, fields, count)
 
     def _every_second(self) -> None:
@@ -203,6 +296,8 @@ class Live:
         self._uptime_s = (self._uptime_s + seconds) & POSITION_MASK
         self._rate.update()
         self._report_health()
+        if self._synthetic and self._uptime_s % _REMINDER_EVERY_S < seconds:
+            self._say(_SYNTHETIC)
         if self.rig.switches:
             self._follow_switches()
 
@@ -214,17 +309,22 @@ class Live:
             reason = f"{type(sampler.error).__name__}: {sampler.error}"
             if isinstance(sampler.error, OSError):
                 reason = f"the front end or the DAC does not answer ({reason})"
-            for audience in self.audiences:
-                audience.notice(protocol.FAULT, reason.encode())
+            self._notify(reason.encode())
         self._told_faults = faults
         self._failing = failing
         health = self._tell_listeners()
-        for audience in self.audiences:
-            audience.report(health)
+        for subscriber in self.subscribers:
+            subscriber.report(health)
+
+    def _notify(self, fault: bytes) -> None:
+        for subscriber in self.subscribers:
+            subscriber.fault(fault)
+        if not self.subscribers:
+            self._say(fault)
 
     def _tell_listeners(self) -> "array[int]":
         health = self.health()
-        for listener in self.listeners:
+        for listener in self._listeners:
             listener(protocol.HEALTH, health, protocol.HEALTH_FIELDS)
         return health
 
@@ -233,6 +333,6 @@ class Live:
         seen = self.rig.switch_setting()
         if seen == self._switch_seen and seen != self._switch_setting:
             self._switch_setting = seen
-            if "detector" not in self._asked and not self.rig.player:
+            if "detector" not in self._asked and not self._player:
                 self.start(self._asked)
         self._switch_seen = seen

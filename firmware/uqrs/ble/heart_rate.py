@@ -1,8 +1,8 @@
 """Beats as the measurements of Bluetooth's Heart Rate Service."""
 
 from uqrs import protocol
+from uqrs.ble import PACKET_BYTES
 from uqrs.clock import since, ticks_ms
-from uqrs.links.ble import PACKET_BYTES
 from uqrs.viper import const
 
 # The flags of a Heart Rate Measurement.
@@ -20,11 +20,14 @@ class HeartRate:
     """Gathers events into Heart Rate Measurements."""
 
     def __init__(self, rate_hz: int) -> None:
-        self.rate_mhz = 1000 * rate_hz
+        self._rate_mhz = 1000 * rate_hz
         self._state = protocol.LEARNING
         self._mean_rr = 0
         self._beat_ms = 0
         self._intervals: list[int] = []
+
+    def set_sample_rate(self, rate_mhz: int) -> None:
+        self._rate_mhz = rate_mhz or self._rate_mhz
 
     def change(self, state: int) -> None:
         self._state = state
@@ -70,6 +73,6 @@ class HeartRate:
 
     def _duration(self, samples_q8: int) -> int:
         """In 1/1024 s, or 0 if that does not fit."""
-        divisor = self.rate_mhz >> 2  # so that an interval of 10 s stays a small integer
+        divisor = self._rate_mhz >> 2  # so that an interval of 10 s stays a small integer
         duration = (samples_q8 * 1000 + divisor // 2) // divisor
         return duration if duration <= _LONGEST_RR else 0

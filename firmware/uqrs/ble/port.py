@@ -1,5 +1,6 @@
 """A byte stream over the Nordic UART Service, in paced packets of 20 bytes."""
 
+from uqrs.ble import PACKET_BYTES
 from uqrs.clock import since, ticks_ms
 from uqrs.viper import const
 
@@ -21,19 +22,6 @@ if TYPE_CHECKING:
         def close(self) -> None: ...
 
 
-HEART_RATE_SERVICE = const(0x180D)
-HEART_RATE_MEASUREMENT = const(0x2A37)
-SENSOR_LOCATION = const(0x2A38)
-CHEST = b"\x01"
-UART_SERVICE = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"
-UART_TO_BOARD = "6e400002-b5a3-f393-e0a9-e50e24dcca9e"
-UART_FROM_BOARD = "6e400003-b5a3-f393-e0a9-e50e24dcca9e"
-
-# What the default MTU leaves. A longer notification would be cut without a word.
-PACKET_BYTES = const(20)
-ADVERTISING_INTERVAL_MS = const(250)
-VISIT_MASK = const(0xFFFF)
-
 _BURST_PACKETS = const(3)
 
 
@@ -47,6 +35,9 @@ class PacketPort:
         self._peripheral = peripheral
         self._credit_ms = 0
         self._credited_at_ms = ticks_ms()
+
+    def forget_host(self) -> None:
+        self.has_host = False
 
     def readinto(self, buffer: bytearray) -> int:
         count = self._peripheral.readinto(buffer) if self._peripheral.visit else 0

@@ -1,6 +1,7 @@
 """Byte streams to the host, behind one interface that never waits."""
 
 from uqrs.clock import TICKS_MASK, since, ticks_ms
+from uqrs.host.framing import FLAG
 from uqrs.viper import const
 
 TYPE_CHECKING = False
@@ -32,6 +33,17 @@ class StreamPort:
 
     def write(self, buffer: bytearray, start: int, stop: int) -> int:
         return self._stream.write(buffer, start, stop - start) or 0
+
+
+def _frame_start(buffer: bytearray, start: int, stop: int) -> int:
+    """Where to go on from after buffer[start:stop], if another frame began in it and was cut.
+
+    The program may print before the rest is sent, so that frame is sent again whole.
+    """
+    for at in range(stop - 1, start, -1):
+        if buffer[at] == FLAG:
+            return at if buffer[at - 1] in b"~\n" else stop
+    return stop
 
 
 class ConsolePort:
@@ -86,7 +98,7 @@ class ConsolePort:
                 break
             if not written:
                 break
-        return at - start
+        return (at if at == stop else _frame_start(buffer, start, at)) - start
 
     def _write_piece(self, buffer: bytearray, start: int, count: int) -> int:
         if count > self._piece_bytes:

@@ -1,11 +1,9 @@
 """The radio as the application sees it: heart rate for phones, and our protocol for hosts."""
 
-import sys
-
 from uqrs import protocol
-from uqrs.links.ble import PacketPort
-from uqrs.links.framed import FramedLink
-from uqrs.outputs.heart_rate import HeartRate
+from uqrs.ble.heart_rate import HeartRate
+from uqrs.ble.port import PacketPort
+from uqrs.host.framed import FramedLink
 from uqrs.viper import const
 
 TYPE_CHECKING = False
@@ -13,9 +11,8 @@ if TYPE_CHECKING:
     from array import array
     from typing import Any
 
-    from uqrs.links.ble import Peripheral
+    from uqrs.ble.port import Peripheral
 
-DEFAULT_NAME = "microqrs"
 _DEFAULT_PACKET_MS = const(15)
 
 
@@ -31,6 +28,9 @@ class Radio:
             allow_raw=options.get("raw", False),
             allow_commands=options.get("commands", False),
         )
+
+    def has_host(self) -> bool:
+        return self._port.has_host
 
     def wait(self, duration_ms: int) -> None:
         """Sleep, while the radio works and the link's outbox drains."""
@@ -49,7 +49,7 @@ class Radio:
         if self._peripheral.visit != self._visit:
             # Nothing meant for one central may reach the next.
             self._visit = self._peripheral.visit
-            self._port.has_host = False
+            self._port.forget_host()
             self.link.hang_up()
 
     def event(self, kind: int, fields: "array[int]", count: int) -> None:
@@ -59,23 +59,10 @@ class Radio:
             self._heart_rate.change(fields[protocol.STATUS_STATE])
         elif kind == protocol.HEALTH:
             # This comes once a second, for as long as sampling goes on.
-            self._heart_rate.rate_mhz = (
-                fields[protocol.HEALTH_RATE_MHZ] or self._heart_rate.rate_mhz
-            )
+            self._heart_rate.set_sample_rate(fields[protocol.HEALTH_RATE_MHZ])
             measurement = self._heart_rate.take()
             if measurement and self._visit:
                 self._peripheral.send_heart_rate(measurement)
 
     def close(self) -> None:
         self._peripheral.close()
-
-
-def create(profile: "dict[str, Any]") -> Radio:
-    name = profile["ble"].get("name", DEFAULT_NAME)
-    if sys.implementation.name == "micropython":
-        from uqrs.links.ble_aioble import AioblePeripheral
-
-        return Radio(AioblePeripheral(name), profile)
-    from uqrs.links.ble_adafruit import AdafruitPeripheral
-
-    return Radio(AdafruitPeripheral(name), profile)

@@ -10,7 +10,7 @@ from adafruit_ble.services import Service
 from adafruit_ble.services.nordic import UARTService
 from adafruit_ble.uuid import StandardUUID
 
-from uqrs.links import ble
+from uqrs import ble
 
 
 class _HeartRateService(Service):

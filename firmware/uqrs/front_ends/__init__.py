@@ -1,0 +1,45 @@
+"""What turns the signal into numbers: a module for each `kind` of a profile's front_end.
+
+A module holds DEFAULTS, which lists its keys, and `create(profile, hardware)`, which gives a
+FrontEnd. It is found by its name, and imported only when a profile asks for it.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+
+class FrontEnd:
+    def __init__(
+        self, kind: str, read: "Callable[[], int]", shift: int, counts_per_mv: float, zero: int
+    ) -> None:
+        """`read() >> shift` is a sample. `read` runs in the interrupt, so it must not allocate.
+
+        It may raise, or return NO_SAMPLE (unshifted) when it has no fresh reading.
+        """
+        self.kind = kind
+        self.read = read
+        self.shift = shift
+        self.counts_per_mv = round(counts_per_mv)
+        self.zero_counts = zero
+
+    def start(self, rate_hz: int) -> None:
+        """Called just before the first tick. What it raises is counted as a fault."""
+
+    def stop(self) -> None:
+        """Called after the last tick."""
+
+
+def load(kind: str) -> "Any":
+    if kind not in kinds():
+        raise ValueError(f"unknown front_end.kind '{kind}'; choose from " + ", ".join(kinds()))
+    return __import__("uqrs.front_ends." + kind, None, None, ("create",))
+
+
+def kinds() -> "list[str]":
+    import os
+
+    folder = __file__[: __file__.rfind("__init__") - 1]
+    names = {name.split(".")[0] for name in os.listdir(folder)}
+    return sorted(name for name in names if name[:1] not in "_")

@@ -1,0 +1,1 @@
+"""The exchange with a host: framing, ports, and a session for each link."""

@@ -1,1 +1,0 @@
-"""How bytes reach the host. Links know nothing of ECG."""

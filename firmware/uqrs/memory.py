@@ -1,0 +1,148 @@
+"""Loading detectors and analyses so that a board does not run out of memory.
+
+An ESP32 frees machine code only at a reset. So there each module's code is loaded at most once,
+and only while a reserve is left. After that, bytecode from `plain/` takes its place: slower, but
+with the same results, and freed when something else needs the room.
+"""
+
+import gc
+import sys
+
+from uqrs.viper import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, TypeVar
+
+    Made = TypeVar("Made")
+
+PLAIN_FAULT = b"short of memory, the board runs plain Python, which is slower"
+
+_PACKAGES = ("uqrs.detectors", "uqrs.analysis")
+# Every pipeline is made of these.
+_CORE = ("uqrs.detectors.base", "uqrs.analysis.rhythm", "uqrs.analysis.status")
+_ANALYSIS_BYTES = const(26_000)  # the code of the largest
+_CODE_RESERVE_BYTES = const(8_000)  # for the radio, drivers and the user's own viper
+_HEAP_RESERVE_BYTES = const(24_000)
+_IS_BOARD = hasattr(gc, "mem_free")
+_IS_ESP32 = sys.platform == "esp32"
+
+_heap: "Any" = gc
+# The detectors' modules in machine code, set aside once plain Python has taken over.
+_set_aside: "dict[str, Any] | None" = None
+
+
+def runs_plain() -> bool:
+    return _set_aside is not None
+
+
+def free_bytes() -> "dict[str, int]":
+    """What is left for objects and, on an ESP32, for machine code. The two can overlap."""
+    if not _IS_BOARD:
+        return {}
+    gc.collect()
+    free = {"free_heap_bytes": _heap.mem_free()}  # with what an ESP32's heap may still grow into
+    if _IS_ESP32:
+        import esp32
+
+        free["free_code_bytes"] = sum(area[1] for area in esp32.idf_heap_info(esp32.HEAP_EXEC))
+    return free
+
+
+def make(stage: "Callable[[Any, Any], Made]", settings: "dict[str, Any]", emit: "Any") -> "Made":
+    """`stage(settings, emit)`, which imports a detector and analyses, with room made for those."""
+    if not _IS_BOARD:
+        return stage(settings, emit)
+    wanted = "uqrs.detectors." + str(settings.get("detector", "fusion")).replace("-", "_")
+    analyses = any(value is True for key, value in settings.items() if key != "test_signal")
+    if wanted not in sys.modules or analyses:
+        _make_room(wanted, analyses)
+    try:
+        return stage(settings, emit)
+    except (MemoryError, ImportError):  # a twin lacks what was compiled into its neighbour
+        if _IS_ESP32:
+            _switch_to_plain()
+        unload_idle()
+    return stage(settings, emit)
+
+
+def unload_idle() -> None:
+    """Forget the detectors and analyses whose memory can be had back."""
+    if _IS_ESP32 and not runs_plain():
+        return
+    for name in list(sys.modules):
+        if _is_optional(name):
+            unload(name)
+    gc.collect()
+
+
+def unload(package: str) -> None:
+    """Forget a module or a package. It is freed once nothing else refers to it."""
+    if not _IS_BOARD:
+        return
+    for name in list(sys.modules):
+        if name == package or name.startswith(package + "."):
+            del sys.modules[name]
+    parent, _, name = package.rpartition(".")
+    if hasattr(sys.modules.get(parent), name):
+        delattr(sys.modules[parent], name)
+
+
+def _make_room(wanted: str, analyses: bool) -> None:
+    free = free_bytes()
+    if _IS_ESP32:
+        need_bytes = 0 if wanted in sys.modules else _file_bytes(wanted)
+        if analyses and "uqrs.analysis.boundaries" not in sys.modules:
+            need_bytes += _ANALYSIS_BYTES
+        left_bytes = min(
+            free["free_code_bytes"] - _CODE_RESERVE_BYTES,
+            free["free_heap_bytes"] - _HEAP_RESERVE_BYTES,
+        )
+        if need_bytes and left_bytes < need_bytes:
+            _switch_to_plain()
+    if wanted not in sys.modules:
+        if runs_plain() or free["free_heap_bytes"] < 2 * _HEAP_RESERVE_BYTES:
+            unload_idle()
+        if _set_aside and wanted in _set_aside:
+            sys.modules.update(_set_aside)
+
+
+def _is_optional(module: str) -> bool:
+    return ".".join(module.split(".")[:2]) in _PACKAGES and module not in _PACKAGES + _CORE
+
+
+def _file_bytes(module: str) -> int:
+    """Of a module's .mpy, or of a package's, which is a little more than its machine code."""
+    import os
+
+    path = _folder() + module[len("uqrs") :].replace(".", "/")
+    try:
+        return os.stat(path + ".mpy")[6]
+    except OSError:
+        try:
+            return sum(os.stat(path + "/" + name)[6] for name in os.listdir(path))
+        except OSError:
+            return 0  # unknown, or installed as source
+
+
+def _switch_to_plain() -> None:
+    """For good. The two forms are never in sys.modules together, as they cannot share helpers."""
+    global _set_aside
+    import os
+
+    if runs_plain() or "plain" not in os.listdir(_folder()):
+        return
+    for package in _PACKAGES:
+        module: Any = sys.modules[package]
+        module.__path__ = _folder() + "/plain/" + package[len("uqrs.") :]
+    _set_aside = {
+        name: module
+        for name, module in sys.modules.items()
+        if name.startswith("uqrs.detectors.") and _is_optional(name)
+    }
+    unload_idle()
+
+
+def _folder() -> str:
+    return __file__.rpartition("/")[0]

@@ -1,0 +1,69 @@
+"""From a profile to a running application. It is unloaded once it has run.
+
+The radio starts before the rest of the firmware is imported, or it would find no memory.
+"""
+
+import gc
+import sys
+
+from uqrs import memory
+from uqrs.profile import complete, flashed
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from uqrs.application import Application
+
+
+def checked(given: "Any", read: "Callable[[], int] | None") -> "dict[str, Any]":
+    from uqrs.profile_check import check
+
+    if given is None:
+        given = flashed()
+    if not isinstance(given, dict):
+        raise ValueError("a profile must be a dict; a front end goes in as read=...")
+    given = dict(given)
+    if read is not None:
+        given["front_end"] = {"kind": "own", "read": read}
+    check(given)
+    memory.unload("uqrs.profile_check")
+    given.setdefault("links", [])
+    return complete(given)
+
+
+def start(profile: "dict[str, Any]") -> "Application":
+    """With the radio if there is room for it, and without if not."""
+    faults = []
+    peripheral = None
+    if "ble" in profile:
+        try:
+            from uqrs.ble.start import start_peripheral
+
+            peripheral = start_peripheral(profile["ble"])
+        except Exception as error:
+            faults.append(f"the radio did not start ({type(error).__name__}: {error})")
+    if peripheral:
+        try:
+            return _application(profile, peripheral, faults)
+        except BaseException as error:
+            peripheral.close()
+            if not isinstance(error, MemoryError):
+                raise
+        peripheral = None
+        faults.append("the radio is off, as there is not enough memory for it and the detector")
+    if faults:
+        memory.unload("uqrs.ble")
+        memory.unload("aioble")
+    return _application(profile, None, faults)
+
+
+def _application(profile: "dict[str, Any]", peripheral: "Any", faults: "list[str]") -> "Any":
+    gc.collect()
+    from uqrs.application import Application
+
+    runtime = __import__("uqrs.hardware.on_" + sys.implementation.name, None, None, ("Hardware",))
+    application = Application(profile, runtime.Hardware(profile), peripheral)
+    application.start(faults)
+    return application
