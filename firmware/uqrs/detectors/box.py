@@ -11,6 +11,7 @@ PARAMETERS = {
     "window_ms": (40, 10, 100),
     "delay_ms": (20, 4, 40),
     "threshold_percent": (380, 100, 1000),
+    "filter": ("none", ("none", "50hz", "60hz")),
 }
 
 FULL_SCALE_UV = const(10240)  # the width of the grid: that of the converter behind mitdb
@@ -132,7 +133,13 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
 
 
 def create(
-    fs: int, counts_per_mv: int, bits: int, window_ms: int, delay_ms: int, threshold_percent: int
+    fs: int,
+    counts_per_mv: int,
+    bits: int,
+    window_ms: int,
+    delay_ms: int,
+    threshold_percent: int,
+    filter: str,
 ) -> Detector:
     window = samples_in(window_ms, fs)
     state = new_state(fs, _SLOTS)
@@ -145,4 +152,9 @@ def create(
     state[_FLOOR] = max(window, (window * FLOOR_UV << bits) // FULL_SCALE_UV)
     state[_PERCENT] = threshold_percent
     state[_REACH] = samples_in(REACH_MS, fs)
-    return Detector(fs, _scan, state, zeros("H", _DISTANCES + window), FIRST_VARIABLE)
+    ring = zeros("H", _DISTANCES + window)
+    if filter == "none":
+        return Detector(fs, _scan, state, ring, FIRST_VARIABLE)
+    from uqrs.detectors.band_pass import Filtered
+
+    return Filtered(fs, _scan, state, ring, FIRST_VARIABLE, int(filter[:2]))

@@ -6,6 +6,7 @@ import numpy as np
 
 from microqrs.reference import Integers
 from microqrs.reference.compiling import compiled
+from microqrs.reference.detectors.band_pass import Filtered
 from microqrs.reference.detectors.base import Reference
 from microqrs.reference.detectors.features import (
     as_rows,
@@ -114,4 +115,6 @@ class Box(Reference):
         )
 
 
-create = Box
+def create(rate_hz: int, counts_per_mv: int, filter: str, **parameters: int) -> Reference:
+    box = Box(rate_hz, counts_per_mv, **parameters)
+    return box if filter == "none" else Filtered(box, int(filter.removesuffix("hz")))
