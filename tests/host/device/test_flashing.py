@@ -13,8 +13,9 @@ import pytest
 from microqrs.common.errors import InputError, LinkError
 from microqrs.device import builds, flashing
 from microqrs.device.flashing import copying, ports, remote, runtime, tools
+from microqrs.device.flashing.checking import Mismatch
 from microqrs.device.flashing.plan import Contents, make_plan
-from microqrs.device.flashing.starting import Started
+from microqrs.device.flashing.starting import NotRunning, Started
 from microqrs.device.link.connection import Identity
 from microqrs.device.profiles import load_profile
 from support.commands import microqrs
@@ -81,6 +82,31 @@ def test_a_board_that_fills_up_is_not_tried_again(monkeypatch):
     monkeypatch.setattr(remote.Remote, "survey", lambda self: PICO)
     monkeypatch.setattr(remote.Remote, "apply", apply)
     assert "the board is full" in microqrs("flash", "pico", "--port", PORT).refusal(2)
+
+
+@pytest.mark.parametrize("failure", [NotRunning("it crashed"), Mismatch("it differs")])
+def test_compiled_kernels_that_fail_on_the_board_give_way_to_viper(monkeypatch, failure):
+    outcomes = [failure, Started(Identity("", "", "", ""), [], 14)]
+    written = []
+
+    def start(*arguments):
+        if isinstance(outcome := outcomes.pop(0), Exception):
+            raise outcome
+        return outcome
+
+    monkeypatch.setattr(remote.Remote, "survey", lambda self: PICO)
+    monkeypatch.setattr(
+        remote.Remote, "apply", lambda self, plan, *rest: written.append(plan.write)
+    )
+    monkeypatch.setattr(flashing, "start", start)
+    done = microqrs("flash", "pico", "--port", PORT)
+    assert done.status == 0 and f"warning: {failure}; trying viper" in done.err
+    for files, compiled in zip(written, (True, False), strict=True):
+        assert files.items() >= builds.board_files("armv6m", compiled=compiled).items()
+    assert written[0] != written[1]
+
+    outcomes += [failure, failure]
+    assert str(failure) in microqrs("flash", "pico", "--port", PORT).refusal(failure.exit_status)
 
 
 def test_the_mpy_number_is_decoded():

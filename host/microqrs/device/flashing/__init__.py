@@ -11,9 +11,10 @@ from microqrs.common.progress import Progress
 from microqrs.common.settings import plain_parameters
 from microqrs.device import builds
 from microqrs.device.flashing import ports, runtime
+from microqrs.device.flashing.checking import Mismatch
 from microqrs.device.flashing.copying import Copier
 from microqrs.device.flashing.programs import read_program
-from microqrs.device.flashing.starting import start, start_program
+from microqrs.device.flashing.starting import NotRunning, start, start_program
 from microqrs.device.link.connection import Identity
 from microqrs.device.profiles import Profile, load_profile
 from microqrs.device.profiles.wiring import Wire, wires
@@ -74,8 +75,16 @@ def flash(
     port = _find_port(profile, port, bool(install or image), timeout_s)
     progress = progress or (lambda share: None)
     copier = Copier(profile, port, drive, firmware, program, progress, timeout_s)
+    version = None if firmware else uqrs.__version__
     copier.copy()
-    started = start(profile, port, None if firmware else uqrs.__version__, check, timeout_s)
+    try:
+        started = start(profile, port, version, check, timeout_s)
+    except (NotRunning, Mismatch) as error:
+        if not copier.fall_back_to_viper():
+            raise
+        _log.warning("%s; trying viper in place of the compiled kernels", error)
+        copier.copy()
+        started = start(profile, port, version, check, timeout_s)
     for notice in started.notices:
         _log.warning("the board reports: %s", notice)
     if program:

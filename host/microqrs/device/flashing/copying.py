@@ -40,6 +40,7 @@ class Copier:
     removed: set[str] = field(default_factory=set)
     kept: dict[str, str] = field(default_factory=dict)  # the user's files, and their new names
     _form: str | None = None
+    _compiled: bool = True
 
     def copy(self, with_program: bool = False) -> None:
         """The firmware and the profile, with the stock start-up file or the user's program."""
@@ -52,6 +53,13 @@ class Copier:
         except InputError:
             resume(self.port)
             raise
+
+    def fall_back_to_viper(self) -> bool:
+        """Returns whether the next copy will differ for it."""
+        if not self._compiled or not self._form or not builds.can_compile(self._form):
+            return False
+        self._compiled = False
+        return True
 
     def _copy_with_retries(self, program: Program | None) -> None:
         remote = Remote(self.port, self.timeout_s)
@@ -93,7 +101,7 @@ class Copier:
     def _copy_by_mpremote(self, remote: Remote, survey: Survey, program: Program | None) -> None:
         _check_runtime(self.profile, survey)
         self._form = self._form or _form_for(survey)
-        modules = builds.board_files(self._form, self.firmware)
+        modules = builds.board_files(self._form, self.firmware, self._compiled)
         plan = self._plan(survey.contents, modules, program)  # refuses a board with no room
         if "ble" in self.profile.settings and not survey.aioble:
             _log.info("installing aioble")
