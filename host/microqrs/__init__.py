@@ -5,12 +5,11 @@ The names in `__all__` are public, here and in `microqrs.events`, `microqrs.stud
 """
 
 import importlib
-from typing import TYPE_CHECKING
 
-from microqrs import events as events
-from uqrs import __version__ as __version__
-
+TYPE_CHECKING = False  # not typing's: until this file has run, Ctrl-C gives a traceback
 if TYPE_CHECKING:
+    from microqrs import events as events
+    from microqrs.analysis.account import Account as Account
     from microqrs.analysis.hrv import Variability as Variability
     from microqrs.analysis.table import Beats as Beats
     from microqrs.api.costs import bench as bench
@@ -40,8 +39,10 @@ if TYPE_CHECKING:
     from microqrs.evaluate.scores import Scores as Scores
     from microqrs.records import open_record as open_record
     from microqrs.records.recording import Recording as Recording
+    from uqrs import __version__ as __version__
 
 _NAMES_BY_MODULE = {
+    "analysis.account": ["Account"],
     "api.costs": ["bench", "bench_load"],
     "api.emulation": ["emulate"],
     "api.live": ["Listening", "follow", "listen", "watch"],
@@ -66,10 +67,14 @@ if not TYPE_CHECKING:  # or a type checker would pass any misspelt name
 
     def __getattr__(name: str) -> object:
         """Names are imported on first use, so that the command line starts without NumPy."""
+        if name == "events":
+            return importlib.import_module(f"{__name__}.events")
+        if name == "__version__":
+            return importlib.import_module("uqrs").__version__
         for module, names in _NAMES_BY_MODULE.items():
             if name in names:
                 return getattr(importlib.import_module(f"{__name__}.{module}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return sorted({*globals(), *__all__, "events", "__version__"})

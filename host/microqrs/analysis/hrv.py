@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import median_filter
 from scipy.signal import welch
 
+from microqrs.analysis.account import Account
 from microqrs.analysis.table import Beats, Column
 from uqrs.protocol import NOISY, STATE_NAMES
 
@@ -23,6 +24,10 @@ _EARLY = 0.85  # of the intervals on both sides
 _SHORTEST, _LONGEST = 0.7, 1.4  # of the usual interval
 _ODD_WIDTH = 0.25  # off the usual QRS width
 
+_SHORTEST_RUN = 3  # of intervals beside a stretch with no signal
+_FEW_INTERVALS = 20
+_LEAST_SHARE = 0.25  # of the signal, for so few intervals to stand for it
+
 _EVEN_RATE_HZ = 4
 _LONGEST_HOLE_S = 5  # between kept intervals, for the spectrum to bridge
 _SHORTEST_STRETCH_S = 100  # four turns of the slowest LF wave
@@ -34,9 +39,9 @@ class Variability:
     """The arrays are the tachogram, an entry an interval. A figure that needs more is None."""
 
     time_s: Column  # when the interval ended
-    rr_ms: Column  # NaN across a gap
+    rr_ms: Column  # NaN across a gap, or a stretch with no signal
     kept: Mask
-    left_out: NDArray[Any]  # "gap", "noisy", "ectopic", or "" where kept
+    left_out: NDArray[Any]  # "gap", "no_signal", "noisy", "ectopic", or "" where kept
     mean_rr_ms: float | None
     heart_rate_bpm: float | None
     sdnn_ms: float | None
@@ -50,25 +55,39 @@ class Variability:
     noisy_s: float
     gap_s: float
     left_out_percent: float | None  # of the time from the first beat to the last
+    no_signal_s: float = 0.0
 
     def figures(self) -> dict[str, float | None]:
         """Everything but the tachogram."""
         return {key: value for key, value in vars(self).items() if not np.ndim(value)}
 
 
-def variability(beats: Beats) -> Variability:
-    """Ectopic beats are told by their timing and, if the beats have boundaries, their width."""
+def variability(beats: Beats, account: Account | None = None) -> Variability:
+    """Ectopic beats are told by their timing and, if the beats have boundaries, their width.
+
+    Only the recording's `account` tells a gap from a stretch with no signal. Without it, both are
+    gaps.
+    """
     time_s, rr_ms, lengths_s = beats.time_s[1:], beats.rr_ms[1:], np.diff(beats.time_s)
+    missing_s = np.diff(account.missing_before_s(beats.time_s)) if account else lengths_s
+    gap = np.isnan(rr_ms) & (missing_s > 0)
+    no_signal = np.isnan(rr_ms) & ~gap
+    no_signal |= _are_stray(np.isnan(rr_ms), no_signal) | bool(account and account.no_ecg)
     noisy = _at_either_end(beats.status == STATE_NAMES[NOISY])
     ectopic = _oddly_timed(rr_ms) | _at_either_end(_oddly_shaped(beats))
-    reasons = ["gap", "noisy", "ectopic"]
-    left_out = np.select([np.isnan(rr_ms), noisy, ectopic], reasons, "")
+    reasons = ["gap", "no_signal", "noisy", "ectopic"]
+    left_out = np.select([gap, no_signal, noisy, ectopic], reasons, "")
     kept = left_out == ""
-    gap_s, noisy_s, ectopic_s = (float(lengths_s[left_out == each].sum()) for each in reasons)
+    gap_s, no_signal_s, noisy_s, ectopic_s = (
+        float(lengths_s[left_out == each].sum()) for each in reasons
+    )
 
-    normal_ms = rr_ms[kept]
-    steps_ms = np.diff(rr_ms)[kept[1:] & kept[:-1]]  # never across what was left out
-    lf_ms2, hf_ms2 = _band_powers(time_s[kept], normal_ms)
+    signal_s = account.duration_s - account.missing_s if account else lengths_s.sum() - gap_s
+    is_enough = kept.sum() >= _FEW_INTERVALS or lengths_s[kept].sum() >= _LEAST_SHARE * signal_s
+    used = kept & is_enough
+    normal_ms = rr_ms[used]
+    changes_ms = np.diff(rr_ms)[used[1:] & used[:-1]]  # never across what was left out
+    lf_ms2, hf_ms2 = _band_powers(time_s[used], normal_ms)
     return Variability(
         time_s=time_s,
         rr_ms=rr_ms,
@@ -77,8 +96,8 @@ def variability(beats: Beats) -> Variability:
         mean_rr_ms=float(normal_ms.mean()) if len(normal_ms) else None,
         heart_rate_bpm=60_000 / float(normal_ms.mean()) if len(normal_ms) else None,
         sdnn_ms=float(normal_ms.std(ddof=1)) if len(normal_ms) > 1 else None,
-        rmssd_ms=float(np.sqrt(np.mean(steps_ms**2))) if len(steps_ms) else None,
-        pnn50_percent=100 * float(np.mean(np.abs(steps_ms) > 50)) if len(steps_ms) else None,
+        rmssd_ms=float(np.sqrt(np.mean(changes_ms**2))) if len(changes_ms) else None,
+        pnn50_percent=100 * float(np.mean(np.abs(changes_ms) > 50)) if len(changes_ms) else None,
         lf_ms2=lf_ms2,
         hf_ms2=hf_ms2,
         lf_hf=lf_ms2 / hf_ms2 if lf_ms2 is not None and hf_ms2 else None,
@@ -87,7 +106,16 @@ def variability(beats: Beats) -> Variability:
         noisy_s=noisy_s,
         gap_s=gap_s,
         left_out_percent=100 * float(np.average(~kept, weights=lengths_s)) if len(kept) else None,
+        no_signal_s=no_signal_s,
     )
+
+
+def _are_stray(unknown: Mask, no_signal: Mask) -> Mask:
+    """The intervals in short runs that begin or end where there is no signal."""
+    runs = np.cumsum(unknown)  # an unknown interval has the number of the run that follows it
+    is_short = np.bincount(runs[~unknown], minlength=len(runs) + 1) < _SHORTEST_RUN
+    borders = np.isin(runs, runs[no_signal]) | np.isin(runs + 1, runs[no_signal])
+    return ~unknown & is_short[runs] & borders
 
 
 def _at_either_end(beats: Mask) -> Mask:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from microqrs.analysis import hrv, redrawing
+from microqrs.analysis.account import take_account as take_account
 from microqrs.analysis.table import Beats
 from microqrs.api.live import Listening
 from microqrs.common.errors import InputError
@@ -17,7 +18,8 @@ _log = logging.getLogger(__name__)
 
 
 def variability(beats: Beats | Run | Listening) -> hrv.Variability:
-    """Heart rate variability. It equals `microqrs hrv` if the beats have their boundaries."""
+    """Heart rate variability. It equals `microqrs hrv` for a Run whose beats have boundaries."""
+    account = beats.account if isinstance(beats, Run) else None
     if isinstance(beats, Run | Listening):
         beats = beats.beats
     if not isinstance(beats, Beats):
@@ -27,7 +29,7 @@ def variability(beats: Beats | Run | Listening) -> hrv.Variability:
             "these beats have no boundaries, so ectopic ones are told by their timing alone, "
             "and those that slip through inflate the figures; ask for boundaries=True"
         )
-    return hrv.variability(beats)
+    return hrv.variability(beats, account)
 
 
 def redraw(source: Run | Listening | Iterable[Listening]) -> Iterator[redrawing.Drawing]:

@@ -15,6 +15,7 @@ import click
 
 import uqrs
 from microqrs.common.errors import InputError, MicroqrsError
+from microqrs.common.text import printable
 
 # Each is a module of this package, with a command of the same name.
 COMMANDS = (
@@ -59,7 +60,7 @@ class _StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         # Looked up each time: a progress bar puts its own stream in place.
-        print(prefix + record.getMessage(), file=sys.stderr)
+        print(prefix + printable(record.getMessage()), file=sys.stderr)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -106,5 +107,5 @@ def _keep_interrupts(unraisable: "sys.UnraisableHookArgs") -> None:
 
 
 def _complain(message: str, status: int) -> int:
-    print("microqrs:", " ".join(message.splitlines()), file=sys.stderr)
+    print("microqrs:", printable(" ".join(message.splitlines())), file=sys.stderr)
     return status

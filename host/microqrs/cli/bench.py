@@ -48,6 +48,7 @@ def bench(
     250 Hz unless --seconds or --rate say otherwise.
     """
     from microqrs.api import costs
+    from microqrs.api.measurements import take_account
     from microqrs.common.settings import Settings
     from microqrs.records import open_record
 
@@ -55,6 +56,7 @@ def bench(
     parameters = options.parse_assignments(assignments)
     choices = [Settings(name, parameters, boundaries=boundaries) for name in names]
     done: costs.Bench[Any]
+    accounts = {}
     with output.progress_bar("bench") as progress:
         if load:
             done = costs.bench_load(
@@ -62,6 +64,7 @@ def bench(
             )
         else:
             recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds or 60)
+            accounts[record] = take_account(recording)
             done = costs.bench(
                 target,
                 choices,
@@ -76,10 +79,12 @@ def bench(
     results: list[Any] = done.results
     if as_json:
         rows = [dataclasses.asdict(each) for each in results]
-        output.print_json({"target": target.name, **dataclasses.asdict(board), "results": rows})
+        result = {"target": target.name, **dataclasses.asdict(board), "results": rows}
+        output.print_json(result | ({} if load else {"signal": accounts[record].figures()}))
     else:
         click.echo(f"{target.name}: {board.board}, {board.runtime}, {board.emitter}")
         (_print_loads if load else _print_times)(results)
+    output.tell_accounts(accounts)
 
 
 def _print_loads(loads: "list[Load]") -> None:

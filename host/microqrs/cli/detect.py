@@ -58,12 +58,13 @@ def detect(
     paths = [out_dir / f"{each.name}.csv" if out_dir else out for each in recordings]
     files.check_outputs([path for path in paths if path], records)
 
-    results = []
+    results, accounts = [], {}
     for record, recording, path in zip(records, recordings, paths, strict=True):
         with output.progress_bar(record) as progress:
             run = run_reference(recording, settings, rate_hz=rate_hz, progress=progress)
         if path:
             files.write_beats(run.beats, path, recording)
+        accounts[record] = run.account
         measured = measured_in(record, run)
         for line in measurements.describe(measured):
             logging.getLogger(__name__).info("%s: %s", record, line)
@@ -75,9 +76,11 @@ def detect(
                     "rate_hz": run.signal.rate_hz,
                     "beats": list(files.rows(run.beats)),
                     **measured,
+                    "signal": run.account.figures(),
                 }
             )
         elif not path:
             files.write_csv(run.beats, sys.stdout)
     if as_json:
         output.print_json({"detector": settings.detector, "records": results})
+    output.tell_accounts(accounts)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 import microqrs
-from microqrs.cli import options
+from microqrs.cli import options, output
 
 
 @click.command()
@@ -53,9 +53,13 @@ def emulate(
     It runs until Ctrl-C, and forgets its files then. RECORD plays over and over: a file,
     DATABASE/NAME such as mitdb/100, or demo, which is the default.
     """
+    from microqrs.api.measurements import take_account
+
     patient = microqrs.open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)
+    output.tell_accounts({record: take_account(patient)})
     with microqrs.emulate(patient, board=board, port=port, image=image, speed=speed) as pico:
-        click.echo(f"an emulated Pico is on {pico.url}, with {patient.name} on its electrodes")
+        name = patient.name
+        output.print_line(f"an emulated Pico is on {pico.url}, with {name} on its electrodes")
         click.echo(
             "Ctrl-C ends it. In another terminal, try:\n"
             f"  microqrs monitor --target {pico.url}\n"

@@ -22,10 +22,13 @@ _LINES = {
     "hf_ms2": ("HF", "{:.0f} ms^2"),
     "lf_hf": ("LF/HF", "{:.2f}"),
     "kept_s": ("kept", "{:.0f} s"),
-    "left_out_percent": (
-        "left out",
-        "{:.1f}%: {ectopic_s:.0f} s ectopic, {noisy_s:.0f} s noisy, {gap_s:.0f} s of gaps",
-    ),
+    "left_out_percent": ("left out", "{:.1f}%"),
+}
+_LEFT_OUT = {
+    "ectopic_s": "ectopic",
+    "noisy_s": "noisy",
+    "no_signal_s": "without signal",
+    "gap_s": "of gaps",
 }
 
 
@@ -47,7 +50,7 @@ def hrv(
 ) -> None:
     """Heart rate variability of a record.
 
-    Ectopic beats, gaps and noisy stretches are left out. RECORD is a file, DATABASE/NAME such as
+    Ectopic beats, gaps, noise and lost signal are left out. RECORD is a file, DATABASE/NAME such as
     mitdb/100, or demo.
     """
     from microqrs import open_record, run_reference
@@ -57,22 +60,29 @@ def hrv(
     settings = dataclasses.replace(settings, boundaries=True)
     with output.progress_bar(record) as progress:
         run = run_reference(recording, settings, rate_hz=rate_hz, progress=progress)
-    result = variability(run.beats)
+    result = variability(run.beats, run.account)
     figures = result.figures()
     if as_json:
         intervals = {"tachogram": _rows(result)} if tachogram else {}
-        output.print_json(
-            {"record": record, "synthetic": recording.synthetic, **figures, **intervals}
-        )
+        about = {"record": record, "synthetic": recording.synthetic}
+        output.print_json({**about, **figures, "signal": run.account.figures(), **intervals})
     elif tachogram:
         click.echo("time_s,rr_ms,left_out")
         for row in _rows(result):
             click.echo(",".join("" if value is None else str(value) for value in row.values()))
     else:
-        click.echo(f"{'record':12}{record}" + (": a synthetic ECG" if recording.synthetic else ""))
-        for key, (name, form) in _LINES.items():
-            value = "unknown" if figures[key] is None else form.format(figures[key], **figures)
-            click.echo(f"{name:12}{value}")
+        what = ": a synthetic ECG" if recording.synthetic else ""
+        output.print_line(f"{'record':12}{record}{what}")
+        _print_figures(figures)
+    output.tell_accounts({record: run.account})
+
+
+def _print_figures(figures: dict[str, float | None]) -> None:
+    reasons = [f"{figures[key]:.0f} s {why}" for key, why in _LEFT_OUT.items() if figures[key]]
+    for key, (name, form) in _LINES.items():
+        value = "unknown" if figures[key] is None else form.format(figures[key])
+        detail = ": " + ", ".join(reasons) if key == "left_out_percent" and reasons else ""
+        click.echo(f"{name:12}{value}{detail}")
 
 
 def _rows(result: "Variability") -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from microqrs.cli import options
+from microqrs.cli import options, output
 
 if TYPE_CHECKING:
     from microqrs.common.settings import Settings
@@ -68,15 +68,16 @@ def monitor(
         if play is None and _is_given(name):
             raise click.UsageError(f"{option} needs --play")
 
-    from microqrs.api.live import watch
-    from microqrs.records import open_record
+    from microqrs import open_record, watch
+    from microqrs.api.measurements import take_account
 
+    recording = None
+    if play is not None:
+        recording = open_record(play, channel=channel, fs_hz=fs_hz, seconds=seconds)
     watch(
         target,
         settings if _is_given("detector") or _is_given("assignments") else None,
-        play=None
-        if play is None
-        else open_record(play, channel=channel, fs_hz=fs_hz, seconds=seconds),
+        play=recording,
         speed=speed,
         loop=loop,
         save_as=record,
@@ -86,6 +87,8 @@ def monitor(
         view="terminal" if terminal else "page" if no_browser else "browser",
         http_port=http_port,
     )
+    if play and recording:
+        output.tell_accounts({play: take_account(recording)})
 
 
 def _is_given(name: str) -> bool:

@@ -1,13 +1,23 @@
 """How commands show progress and results."""
 
 import json
+import logging
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import click
 
 from microqrs.common.progress import Progress
+from microqrs.common.text import printable
+
+if TYPE_CHECKING:
+    from microqrs import Account
+
+_log = logging.getLogger(__name__)
+
+_MOST_ACCOUNTS = 10
 
 
 @contextmanager
@@ -21,8 +31,26 @@ def progress_bar(label: str) -> Iterator[Progress]:
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(label), total=1)
+        task = bar.add_task(escape(printable(label)), total=1)
         yield lambda share: bar.update(task, completed=share)
+
+
+def print_line(text: str) -> None:
+    """For a line that holds a file's name, or words from a file."""
+    click.echo(printable(text))
+
+
+def tell_accounts(accounts: "Mapping[str, Account]") -> None:
+    """Say what is wrong with each record's signal. Of many records, the serious ones come first."""
+    sys.stdout.flush()  # so that this comes last where both streams go to one place
+    noted = [(record, account) for record, account in accounts.items() if account.notes()]
+    noted.sort(key=lambda each: not each[1].is_serious)
+    for record, account in noted[:_MOST_ACCOUNTS]:
+        level = logging.WARNING if account.is_serious else logging.INFO
+        for note in account.notes():
+            _log.log(level, "%s: %s", record, note)
+    if len(noted) > _MOST_ACCOUNTS:
+        _log.info("--json has such notes on %d more records", len(noted) - _MOST_ACCOUNTS)
 
 
 def print_json(result: object) -> None:
@@ -50,4 +78,4 @@ def percent(value: float | None) -> str:
 def _cell(value: object) -> str:
     if value is None:
         return "-"
-    return f"{value:.2f}" if isinstance(value, float) else str(value)
+    return f"{value:.2f}" if isinstance(value, float) else printable(str(value))

@@ -45,7 +45,9 @@ def replay(
     )
     if out:
         records.write_beats(run, out)
-    return 0 if outputs.write(evaluation) else 1
+    passed = outputs.write(evaluation)
+    output.tell_accounts({record: run.account})
+    return 0 if passed else 1
 
 
 def _print_json(run: "Run", result: "RecordScore", subject: str) -> None:
@@ -70,6 +72,7 @@ def _print_json(run: "Run", result: "RecordScore", subject: str) -> None:
             "constant_delay_ms": result.constant_delay_ms,
             **({"verdict": result.verdict.figures()} if result.verdict else {}),
             **measured_in(result.record, run),
+            "signal": run.account.figures(),
         }
     )
 
@@ -79,7 +82,7 @@ def _print_text(run: "Run", result: "RecordScore", subject: str) -> None:
 
     recording, board, score = run.recording, run.identity, result.score
     what = "a synthetic ECG" if recording.synthetic else f"channel {recording.channel}"
-    click.echo(f"record    {result.record}: {what}, {recording.duration_s:.0f} s")
+    output.print_line(f"record    {result.record}: {what}, {recording.duration_s:.0f} s")
     if board:
         click.echo(f"board     {board.board}, {board.runtime}, {board.emitter}")
     click.echo(f"detector  {subject} at {run.signal.rate_hz} Hz")

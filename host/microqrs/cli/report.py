@@ -31,5 +31,6 @@ def report(record: str, run_options: "RunOptions", out: Path | None) -> int:
     with output.progress_bar(record) as progress:
         run = run_options.run(recording, progress)
     passed = outputs.write(evaluate_run(record, run, run_options, outputs))
-    click.echo(click.format_filename(str(outputs.page)))
+    output.print_line(click.format_filename(str(outputs.page)))
+    output.tell_accounts({record: run.account})
     return 0 if passed else 1

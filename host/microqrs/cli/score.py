@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from microqrs.cli import ec57_table, measurements, options, output, scoring_options
+from microqrs.common.text import printable
 
 if TYPE_CHECKING:
     from microqrs import Scores
@@ -62,8 +63,10 @@ def score(
             _print_verdicts(scores)
         measurements.print_summary(measured)
         for each in differing:
-            click.echo(f"first mismatch in {each.record}: {each.first_mismatch}")
-    return 0 if outputs.write(evaluation) else 1
+            click.echo(f"first mismatch in {printable(each.record)}: {each.first_mismatch}")
+    passed = outputs.write(evaluation)
+    output.tell_accounts({each.record: each.account for each in scores.records})
+    return 0 if passed else 1
 
 
 def _print_rows(rows: list[dict[str, Any]], total: dict[str, Any]) -> None:

@@ -51,18 +51,20 @@ def _experiment(run: Callable[..., "Result"]) -> click.Command:
             result = run(material, **own)
         try:
             if as_json:
-                output.print_json(result.as_dict())
+                noted = {r: each.figures() for r, each in material.accounts.items() if each.notes()}
+                output.print_json(result.as_dict() | ({"signals": noted} if noted else {}))
             else:
                 _print_tables(result)
         finally:  # `| head` closes the pipe, and the plot is still wanted
             if plot:
                 result.plot(plot)
+        output.tell_accounts(material.accounts)
 
     return command
 
 
 def _print_tables(result: "Result") -> None:
-    click.echo(result.title)
+    output.print_line(result.title)
     for name, rows in result.tables.items():
         click.echo(f"\n{name.replace('_', ' ')}" if name != result.study else "")
         header = [key.replace("_percent", " %").replace("_", " ") for key in rows[0]]

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 import uqrs.detectors
+from microqrs.analysis.account import Account, take_account
 from microqrs.analysis.table import Beats, Column, tabulate
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
@@ -51,6 +53,11 @@ class Run:
     def rate_hz(self) -> int:
         """What the detector ran at, and what `events` count in."""
         return self.signal.rate_hz
+
+    @cached_property
+    def account(self) -> Account:
+        """What is wrong with the recording's signal."""
+        return take_account(self.recording, self.beats)
 
     def score(self, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0) -> Score:
         """The beats against the recording's annotations. InputError if it has none."""

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from microqrs.analysis.account import Account
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
 from microqrs.device.targets import VIRTUAL
@@ -35,6 +36,7 @@ class RecordScore:
     mismatch_count: int | None  # None on the reference
     first_mismatch: str | None
     _: KW_ONLY
+    account: Account
     matching: Matching | None = None
     classes: ec57.Tally = field(default_factory=ec57.Tally)
     classified: bool = False  # whether `classes` tells detected V and S beats from normal ones
@@ -104,8 +106,11 @@ class Scores:
 
     def rows(self) -> list[dict[str, Any]]:
         """The figures of each record, and last those of all together."""
-        parts = [(each.record, Scores([each])) for each in self.records]
-        return [{"record": name, **part.figures()} for name, part in [*parts, ("gross", self)]]
+        own = [
+            {"record": each.record, **Scores([each]).figures(), "signal": each.account.figures()}
+            for each in self.records
+        ]
+        return [*own, {"record": "gross", **self.figures()}]
 
 
 def score_figures(score: Score | None) -> dict[str, Any]:
@@ -123,6 +128,7 @@ def score_run(record: str, run: Run, options: RunOptions) -> RecordScore:
         np.empty(0),
         len(run.mismatches) if run.identity else None,
         first_mismatch(run.mismatches).explain(run.rate_hz) if run.mismatches else None,
+        account=run.account,
         constant_delay_ms=None if run.delay_s is None else 1000 * run.delay_s,
     )
     if annotations is None:

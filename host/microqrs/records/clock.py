@@ -159,7 +159,11 @@ class Placer:
     def __init__(self, pace: Pace) -> None:
         self._pace = pace
         self._ahead = pace.catch_up_rows
-        self._tolerance = max(_SLIP_SAMPLES, 1.5 * pace.noise / pace.period) + pace.drift_samples
+        # Rows that share a rounded stamp may each be as far off as the burst is long.
+        is_uneven = pace.noise > 0.1 * pace.period
+        rounding = min(pace.burst_rows, _CATCH_UP_ROWS + 1) - 0.5 if is_uneven else 0
+        noise = max(_SLIP_SAMPLES, 1.5 * pace.noise / pace.period, rounding)
+        self._tolerance = noise + pace.drift_samples
         self._stamps = self._values = np.empty(0)
         self._rows = 0  # given out so far
         self._previous: float | None = None  # the stamp of the last of them

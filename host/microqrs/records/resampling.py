@@ -17,13 +17,18 @@ _PHASES = 1024
 _PRODUCTS_AT_ONCE = 1 << 17
 
 
+def longest_bridged(fs_hz: float) -> int:
+    """In missing samples."""
+    return math.floor(LONGEST_BRIDGE_S * fs_hz + 1e-6)
+
+
 class Bridge:
     """Draws a straight line across each short gap that has signal on both sides."""
 
     def __init__(self, fs_hz: float) -> None:
-        self._longest = math.floor(LONGEST_BRIDGE_S * fs_hz + 1e-6)
+        self._longest = longest_bridged(fs_hz)
         self._previous = math.nan  # the last sample given out
-        self._held = 0  # missing samples since, whose fate is still open
+        self._held = 0  # missing samples since, which may yet be bridged
 
     def push(self, samples: Millivolts) -> Millivolts:
         if not len(samples):

@@ -194,6 +194,11 @@ class RecordWriter:
         except OSError as error:
             raise self._stopped(error, self.sample_count) from error
 
+    @property
+    def is_synced(self) -> bool:
+        """Whether every sample is known to be on the disk."""
+        return self._synced_count == self.sample_count
+
     def close(self) -> None:
         try:
             if self.sample_count:
@@ -267,7 +272,6 @@ class RecordWriter:
         self._header.write_at(0, header.encode("ascii"))
 
     def _stopped(self, error: OSError, saved_count: int) -> InputError:
-        return InputError(
-            f"recording to {self.path} stopped ({error.strerror}); "
-            f"its first {saved_count / self._rate_hz:.1f} s are saved"
-        )
+        saved = f"its first {saved_count / self._rate_hz:.1f} s are saved"
+        outcome = saved if saved_count else "none of it is sure to be on the disk"
+        return InputError(f"recording to {self.path} stopped ({error.strerror}); {outcome}")

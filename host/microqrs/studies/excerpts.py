@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from microqrs.analysis.account import Account, take_account
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
 from microqrs.common.settings import Settings
@@ -65,8 +66,12 @@ def read_excerpts(
     options: RunOptions,
     detectors: Sequence[Settings] = (),
     progress: Progress | None = None,
+    accounts: dict[str, Account] | None = None,
 ) -> Iterator[Excerpt]:
-    """One at a time, at a rate that all `detectors` take. Those need annotated records."""
+    """One at a time, at a rate that all `detectors` take. Those need annotated records.
+
+    `accounts` is given that of each record's signal.
+    """
     rates = [set(extra_rates_hz(settings.detector)) for settings in detectors]
     extra_rates = set.intersection(*rates) if rates else ()
     unscored = []
@@ -76,6 +81,8 @@ def read_excerpts(
         if detectors and not len(annotations.times_s):
             unscored.append(record)
         else:
+            if accounts is not None:
+                accounts[record] = take_account(recording)
             signal = condition(recording, options.rate_hz, extra_rates)
             scale = (signal.rate_hz, signal.counts_per_mv)
             yield Excerpt(record, signal.counts(), *scale, annotations, recording.synthetic)

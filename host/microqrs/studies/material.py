@@ -1,8 +1,9 @@
 """What a study takes from its caller: records, and detectors."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from microqrs.analysis.account import Account
 from microqrs.common.errors import InputError
 from microqrs.common.progress import Progress
 from microqrs.common.settings import Detectors, Settings, settings_of_each
@@ -25,6 +26,8 @@ class Material:
     seconds: float | None = None
     rate_hz: int | None = None
     progress: Progress | None = None
+    # Of each record that a study has read.
+    accounts: dict[str, Account] = field(default_factory=dict, init=False, compare=False)
 
     def excerpts(
         self, default_seconds: float, detectors: Sequence[Settings] = ()
@@ -35,7 +38,8 @@ class Material:
             seconds=default_seconds if self.seconds is None else self.seconds,
             rate_hz=self.rate_hz,
         )
-        return read_excerpts(list_databases(self.names), options, detectors, self.progress)
+        records = list_databases(self.names)
+        return read_excerpts(records, options, detectors, self.progress, self.accounts)
 
 
 def as_material(material: Material | str | Sequence[str]) -> Material:

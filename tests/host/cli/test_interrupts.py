@@ -104,3 +104,31 @@ def test_a_worker_that_is_killed_is_no_mismatch(tmp_path):
         _, complaint = process.communicate()
     assert process.returncode == 2
     assert complaint.startswith("microqrs: a scoring process was killed")
+
+
+# NumPy's own import turns Ctrl-C into an ImportError.
+WHILE_IMPORTING = """
+import runpy, signal, sys
+
+module = sys.argv[1]
+
+class Finder:
+    def find_spec(self, name, *_):
+        if name == module:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt as interrupt:
+                raise ImportError(name) if name == "numpy" else interrupt
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Finder())
+sys.argv[1:] = ["detect", "demo"]
+runpy.run_module("microqrs", run_name="__main__")
+"""
+
+
+@pytest.mark.parametrize("module", ["uqrs", "click", "numpy"])
+def test_ctrl_c_during_start_up_gives_no_traceback(tmp_path, module):
+    with running(tmp_path, WHILE_IMPORTING, module) as process:
+        out, err = process.communicate(timeout=120)
+    assert (process.returncode, out, err.strip()) == (130, "", "")

@@ -13,6 +13,7 @@ import pytest
 import wfdb
 from rich.console import Console
 
+from microqrs.analysis.quality import is_clipping, measure_hum
 from microqrs.common.errors import InputError, LinkError
 from microqrs.device.link.live import Health, Notice, Samples
 from microqrs.events import Beat, Boundaries, Status
@@ -22,7 +23,6 @@ from microqrs.views.monitor.advice import advise
 from microqrs.views.monitor.assessment import assess
 from microqrs.views.monitor.display import page_state, readings
 from microqrs.views.monitor.feeds import Feed, Source
-from microqrs.views.monitor.quality import is_clipping, measure_hum
 from microqrs.views.monitor.session import Monitor
 from support.bench_board import BenchBoard
 from support.commands import microqrs
@@ -75,8 +75,8 @@ def shown(snapshot):
 def test_hum_is_measured_in_microvolts(rate_hz, mains_hz):
     ecg = ecg_counts(rate_hz, 4, counts_per_mv=1000, noise_mv=0.05)
     hum = np.rint(400 * np.sin(2 * np.pi * mains_hz * np.arange(len(ecg)) / rate_hz))
-    assert measure_hum(ecg, rate_hz, 1000).amplitude_uv < 40
-    measured = measure_hum((ecg + hum).astype(np.int16), rate_hz, 1000)
+    assert measure_hum(ecg / 1000, rate_hz).amplitude_uv < 40
+    measured = measure_hum((ecg + hum) / 1000, rate_hz)
     assert measured == (round(mains_hz, -1), pytest.approx(400, abs=35))
 
 
@@ -84,9 +84,9 @@ def test_hum_is_measured_in_microvolts(rate_hz, mains_hz):
 @pytest.mark.parametrize("polarity", [1, -1])
 def test_clipping_is_told_from_a_natural_peak(rate_hz, polarity):
     ecg = ecg_counts(rate_hz, 12, counts_per_mv=1365, offset=0)
-    assert not is_clipping(polarity * ecg, rate_hz, 1365)
-    assert is_clipping(polarity * np.minimum(ecg[: 8 * rate_hz], 700), rate_hz, 1365)
-    assert not is_clipping(np.full(1000, 2048, np.int16), rate_hz, 1365)
+    assert not is_clipping(polarity * ecg / 1365, rate_hz)
+    assert is_clipping(polarity * np.minimum(ecg[: 8 * rate_hz], 700) / 1365, rate_hz)
+    assert not is_clipping(np.full(1000, 1.5), rate_hz)
 
 
 @pytest.mark.parametrize("title", signals_mv())

@@ -1,5 +1,6 @@
 """`microqrs monitor` as a user runs it, with cables pulled and processes killed."""
 
+import errno
 import json
 import os
 import select
@@ -211,3 +212,14 @@ def test_the_emulated_pico_is_recorded_from_its_own_converter(tmp_path):
     beats = wfdb.rdann(str(tmp_path / "take"), "qrs").sample[-4:]
     assert saved.sig_len == 6 * saved.fs
     assert (saved.p_signal[beats, 0] - np.median(saved.p_signal) > 0.7).all()
+
+
+def test_a_recording_that_the_disk_did_not_take_is_not_called_saved(tmp_path, monkeypatch):
+    def fail(descriptor):
+        raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    options = ["--target", "python", "--terminal", "--speed", 50, "--seconds", 2]
+    outcome = microqrs("monitor", "--play", "demo", *options, "--record", tmp_path / "a")
+    assert "saved" not in outcome.err
+    outcome.refusal(2)

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from microqrs.analysis.quality import HUM_LIMIT_UV
 from microqrs.views.monitor.assessment import Assessment
 from uqrs import protocol
 
-HUM_LIMIT_UV = 100
 _RATE_TOLERANCE = 0.01
 
 
@@ -44,6 +44,12 @@ _CLIPPING = Advice(
     "Clipping",
     "The signal hits the end of its range, so the peaks are cut off. "
     "Keep still, move the electrodes closer together, or lower the gain.",
+    "warn",
+)
+_WRAPPING = Advice(
+    "Wrapping",
+    "The signal leaves one end of its range and comes in at the other. "
+    "Lower the gain, and check that the samples are read with their sign and all their bits.",
     "warn",
 )
 _LOST_TICKS = Advice(
@@ -85,7 +91,7 @@ def advise(seen: Assessment) -> list[Advice]:
     if now.state == protocol.LEAD_OFF:
         advice = [state, *_board_faults(seen)]
     elif state.tone in ("warn", "bad"):
-        advice = [*faults, state]  # which they may well explain
+        advice = [*faults, state]  # a fault may be the cause of the status
     else:
         advice = faults or [state]
     if now.source.is_test_signal:
@@ -101,7 +107,7 @@ def _signal_faults(seen: Assessment) -> list[Advice]:
             "check the reference (right leg) electrode, and keep away from power cords."
         )
         faults.append(Advice("Mains hum", text, "warn"))
-    return [*faults, _CLIPPING] if seen.clipping else faults
+    return faults + [_CLIPPING] * seen.clipping + [_WRAPPING] * seen.wrapping
 
 
 def _board_faults(seen: Assessment) -> list[Advice]:

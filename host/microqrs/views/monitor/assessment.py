@@ -3,8 +3,10 @@
 import time
 from dataclasses import dataclass
 
+import numpy as np
+
+from microqrs.analysis.quality import WINDOW_S, Hum, count_wraps, is_clipping, measure_hum
 from microqrs.views.monitor.history import Snapshot
-from microqrs.views.monitor.quality import Hum, is_clipping, measure_hum
 from uqrs import protocol
 
 # A board speaks at least once a second.
@@ -18,6 +20,7 @@ class Assessment:
     is_current: bool  # the board is being heard
     hum: Hum | None = None
     clipping: bool = False
+    wrapping: bool = False
 
     @property
     def heart_rate_bpm(self) -> float | None:
@@ -32,5 +35,8 @@ class Assessment:
 def assess(now: Snapshot) -> Assessment:
     if not now.source or now.outage or time.monotonic() - now.heard_at_s > _QUIET_S:
         return Assessment(now, is_current=False)
-    signal = (now.counts, now.measured_rate_hz or now.source.rate_hz, now.source.counts_per_mv)
-    return Assessment(now, True, measure_hum(*signal), is_clipping(*signal))
+    rate_hz = now.measured_rate_hz or now.source.rate_hz
+    counts = now.counts[-round(WINDOW_S * rate_hz) :]
+    signal = np.where(counts == protocol.NO_SAMPLE, np.nan, counts / now.source.counts_per_mv)
+    hum, clipping = measure_hum(signal, rate_hz), is_clipping(signal, rate_hz)
+    return Assessment(now, True, hum, clipping, count_wraps(signal) > 0)

@@ -35,10 +35,15 @@ class Monitor:
         )
         self._health = Health(0, 0.0)  # the latest of this connection
         self._stopping = self._delivering = False
-        self._reached_at_s = 0.0  # when the time line last moved, by the wall clock
+        self._reached_at_s = 0.0  # when the position last advanced, by the wall clock
 
     def snapshot(self) -> Snapshot:
         return self._history.now
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether all that was recorded is known to be on the disk."""
+        return bool(self._writer and self._writer.is_synced)
 
     def stop(self) -> None:
         """From any thread."""

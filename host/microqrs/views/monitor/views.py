@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
+from microqrs.common.errors import InputError
 from microqrs.common.text import printable
 from microqrs.views.monitor import terminal
 from microqrs.views.monitor.display import page_state
@@ -32,6 +33,8 @@ def run_with(view: str | None, monitor: Monitor, http_port: int | None = None) -
         monitor.run()
     now = monitor.snapshot()
     if now.record_name and now.position:
+        if not monitor.is_saved:
+            raise InputError(f"the disk did not take all of {now.record_name}: copy it elsewhere")
         _log.info("saved %s as %s", clock(now.time_s), printable(now.record_name))
 
 

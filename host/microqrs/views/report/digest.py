@@ -60,7 +60,7 @@ def make_digest(run: Run, result: RecordScore, budget: Budget) -> Digest:
     matching = result.matching
     findings = choose_findings(run, matching, budget.findings)
     marks_s = finding_times(run, matching)
-    beats, hrv = run.beats, variability(run.beats)
+    beats, hrv = run.beats, variability(run.beats, run.account)
     delays_ms = result.delays_ms if matching else 1000 * (beats.reported_s - beats.time_s)
     delays_ms = delays_ms[np.isfinite(delays_ms)]
     rr_ms = beats.rr_ms[np.isfinite(beats.rr_ms)]
