@@ -31,6 +31,9 @@ LONGEST_RR_MS = const(3000)
 RR_SHIFT = const(3)
 PREMATURE_PERCENT = const(85)
 
+_MASK = const(15)
+
+# layout from 0
 # Settings
 _SCALE = const(0)
 _SHIFT = const(1)
@@ -59,9 +62,9 @@ _THRESHOLD = const(22)
 _PEAK = const(23)  # the largest product of the last beat
 _LEVEL = const(24)  # a running mean of those
 _RR_TOTAL = const(25)  # a running mean of the intervals, times 2^RR_SHIFT
-_RING = const(26)  # the last 16 samples, in steps
+_RING = const(26)  # [_MASK + 1] the last samples, in units
 _SLOTS = const(42)
-_MASK = const(15)
+# end
 
 
 @micropython.viper
@@ -207,5 +210,5 @@ class Trigger:
         self.reset()
 
     def reset(self) -> None:
-        """Forget the signal so far. The next step does the work, so an interrupt may call this."""
+        """Forget the signal so far. `step` does the work, so an interrupt may call this."""
         self.state[_FRESH] = 1

@@ -23,8 +23,7 @@ from support.machine_code import FORMS, machine_code
 from support.pipelines import expected_events, firmware_events
 from support.signals import ecg_counts, stress_counts
 from support.unix_port import run_micropython
-from uqrs import protocol
-from uqrs.analysis import boundaries, compression, primitives, waves
+from uqrs.analysis import compression
 from uqrs.protocol import NO_SAMPLE, POSITION_MASK
 
 BOUNDARIES = Settings("box", boundaries=True, fibrillation=True)
@@ -119,15 +118,6 @@ def test_a_crowd_of_beats_is_reported_whole_and_in_order():
     beats = [Beat(sample, 2, -5, 0, 0, 0) for sample in range(100, 400, 5)]
     sketches = run_stage(ecg_counts(250, 3), beats, 250)
     assert [Beat(*sketch[:6]) for sketch in sketches] == beats
-
-
-def test_constants_that_viper_needs_twice_agree():
-    for name in ("POSITION_MASK", "BEAT", "BOUNDARIES", "BEAT_FIELDS"):
-        assert getattr(boundaries, "_" + name) == getattr(protocol, name)
-    for name in ("FIT_SPLIT_Q8", "FIT_BEFORE_Q8", "FIT_AFTER_Q8", "NAME"):
-        assert getattr(boundaries, "_" + name) == getattr(primitives, name)
-    assert boundaries._MARK_Q8 == 256 * waves.MARK
-    assert primitives._LAST_PLACE_Q8 == 256 * (waves.WAVE_POINTS - 1) - 1
 
 
 @pytest.mark.parametrize("chosen", [BOUNDARIES, EVERYTHING], ids=["boundaries", "compress"])

@@ -1,7 +1,6 @@
 """QRS onset and offset: measures each beat once all of it is in the signal's history."""
 
-from uqrs import protocol
-from uqrs.analysis import primitives, waves
+from uqrs.analysis.primitives import Primitives, match, stretch
 from uqrs.analysis.status import CELL_MS
 from uqrs.analysis.waves import cut
 from uqrs.arrays import samples_in, zeros
@@ -9,26 +8,54 @@ from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
     from uqrs.protocol import Emit
+
+# copied from uqrs.protocol
+_POSITION_MASK = const(268435455)
+_BEAT = const(48)
+_BOUNDARIES = const(50)
+_BEAT_PEAK = const(0)
+_BEAT_AGE = const(1)
+_BEAT_FIELDS = const(6)
+_SKETCH_FIELDS = const(12)
+# end
+# copied from uqrs.analysis.primitives
+_NAME = const(6)
+_FIT_SPLIT_Q8 = const(0)
+_FIT_BEFORE_Q8 = const(1)
+_FIT_AFTER_Q8 = const(2)
+_FIT_HEIGHT = const(6)
+_FIT_DUE = const(7)
+# end
+# copied from uqrs.analysis.waves
+_POINT_MS = const(4)
+_MARK = const(74)
+_WAVE_POINTS = const(154)
+# end
 
 LATEST_MS = const(2000)  # a beat reported later than this has left the history
 QUEUE_BEATS = const(4)  # one more within the wait, and the oldest goes unmeasured
 LONGEST_SIDE_MS = const(255)
 EDGE_MS = const(16)  # of signal that must lie beyond a boundary
 INSIDE_MS = const(3)  # how far inside its boundaries a mark must lie
+_BOUNDARIES_FIELDS = const(4)
 
 # A waiting beat is a SKETCH: a BEAT's fields, and then these.
+# layout from _BEAT_FIELDS
 SKETCH_NAME = const(6)
 SKETCH_SPLIT_MS = const(7)
 SKETCH_BEFORE_MS = const(8)
 SKETCH_AFTER_MS = const(9)
 SKETCH_LEFT_GAIN = const(10)
 SKETCH_RIGHT_GAIN = const(11)
+# end
 
+# layout from 0
 _RATE = const(0)
-_STEP_Q10 = const(1)
+_SPACING_Q10 = const(1)
 _MASK = const(2)
 _WAIT = const(3)  # samples from a mark to the end of its wave
 _LATEST = const(4)
@@ -38,28 +65,37 @@ _BEGAN = const(7)  # the number of the signal's first sample, until _SETTLED
 _SETTLED = const(8)
 _LAST = const(9)  # the number of its last, once _ENDED
 _ENDED = const(10)
-_SLOTS = const(11)
+_STATE_SLOTS = const(11)
+# end
 
-# As in protocol.py, primitives.py and waves.py: viper needs its constants in the same file.
-_POSITION_MASK = const(0x0FFFFFFF)
-_BEAT = const(0x30)
-_BOUNDARIES = const(0x32)
-_BOUNDARIES_FIELDS = const(4)
-_PEAK = const(0)
-_AGE = const(1)
-_BEAT_FIELDS = const(6)
-_FIT_SPLIT_Q8 = const(0)
-_FIT_BEFORE_Q8 = const(1)
-_FIT_AFTER_Q8 = const(2)
-_NAME = const(6)
-_MARK_Q8 = const(74 * 256)
+
+@micropython.viper
+def _recognise(
+    state: ptr32, history: object, wave: object, rows: object, facts: object, peak: int
+) -> int:
+    """Cut a beat out, and return its primitive's row or -1."""
+    height = int(cut(wave, history, state[_MASK], peak, state[_SPACING_Q10]))
+    if height:
+        return int(match(wave, rows, facts, height))
+    return -1
+
+
+@micropython.viper
+def _fit(
+    slots: object, beat: object, wave: object, rows: object, facts: object, event: object, row: int
+) -> int:
+    """Returns the row, or -1 if the boundaries cannot be believed."""
+    for side in range(2):
+        stretch(wave, rows, facts, row, side)
+    ptr32(event)[3] = ptr16(rows)[row + _NAME]
+    return row if int(_place(slots, beat, facts, event)) else -1
 
 
 @micropython.viper
 def _place(state: ptr32, beat: ptr32, fit: ptr32, event: ptr32) -> int:
     """Put a fit in ms in the beat and in a BOUNDARIES. Returns whether it can be believed."""
     # A point is 4 ms, so a millisecond is 64/256 of one.
-    split_ms = (fit[_FIT_SPLIT_Q8] - _MARK_Q8 + 32) >> 6
+    split_ms = (fit[_FIT_SPLIT_Q8] - (_MARK << 8) + 32) >> 6
     before_ms = (fit[_FIT_BEFORE_Q8] + 32) >> 6
     after_ms = (fit[_FIT_AFTER_Q8] + 32) >> 6
     lead_ms = before_ms - split_ms
@@ -71,19 +107,19 @@ def _place(state: ptr32, beat: ptr32, fit: ptr32, event: ptr32) -> int:
 
     rate = state[_RATE]
     if state[_SETTLED] == 0:
-        seen = (beat[_PEAK] - state[_BEGAN]) & _POSITION_MASK
+        seen = (beat[_BEAT_PEAK] - state[_BEGAN]) & _POSITION_MASK
         if seen > rate:
             state[_SETTLED] = 1
         elif (lead_ms + EDGE_MS) * rate > seen * 1000:
             return 0
-    seen = (state[_LAST] - beat[_PEAK]) & _POSITION_MASK if state[_ENDED] else state[_WAIT]
+    seen = (state[_LAST] - beat[_BEAT_PEAK]) & _POSITION_MASK if state[_ENDED] else state[_WAIT]
     if (lag_ms + EDGE_MS) * rate > seen * 1000:
         return 0
 
     beat[SKETCH_SPLIT_MS] = split_ms
     beat[SKETCH_BEFORE_MS] = before_ms
     beat[SKETCH_AFTER_MS] = after_ms
-    event[0] = beat[_PEAK]
+    event[0] = beat[_BEAT_PEAK]
     event[1] = 0 - lead_ms
     event[2] = lag_ms
     return 1
@@ -97,20 +133,23 @@ class Boundaries:
     """
 
     def __init__(self, fs: int, emit: "Emit") -> None:
-        self.primitives = primitives.Primitives()
+        self.primitives = Primitives()
         self.waiting = False  # whether advance has anything to do
         self.announces = True  # whether a BEAT goes out at once
         self.emit: Any = emit
-        state = self._state = zeros("i", _SLOTS)
+        state = self._state = zeros("i", _STATE_SLOTS)
         state[_RATE] = fs
-        state[_STEP_Q10] = (fs * waves.POINT_MS * 1024 + 500) // 1000
-        state[_WAIT] = (((waves.WAVE_POINTS - 1 - waves.MARK) * state[_STEP_Q10]) >> 10) + 1
+        state[_SPACING_Q10] = (fs * _POINT_MS * 1024 + 500) // 1000
+        state[_WAIT] = (((_WAVE_POINTS - 1 - _MARK) * state[_SPACING_Q10]) >> 10) + 1
         state[_LATEST] = samples_in(LATEST_MS, fs)
         while state[_MASK] < state[_LATEST] + state[_WAIT] + samples_in(CELL_MS, fs):
             state[_MASK] += state[_MASK] + 1
         self.history = zeros("H", state[_MASK] + 1)
-        self._queue: list[Any] = [zeros("i", protocol.SKETCH_FIELDS) for _ in range(QUEUE_BEATS)]
+        self._queue: list[Any] = [zeros("i", _SKETCH_FIELDS) for _ in range(QUEUE_BEATS)]
         self._event = zeros("i", _BOUNDARIES_FIELDS)
+        shapes = self.primitives
+        # One lookup, not five.
+        self._parts: tuple[Any, ...] = (state, self.history, shapes.wave, shapes.table, shapes.fit)
 
     def begin(self, position: int) -> None:
         """A signal starts, or comes back after a gap."""
@@ -123,7 +162,7 @@ class Boundaries:
         """Take a BEAT's fields."""
         state = ptr32(self._state)
         beat = ptr32(fields)
-        decided = beat[_PEAK] + beat[_AGE]
+        decided = beat[_BEAT_PEAK] + beat[_BEAT_AGE]
         if state[_WAITING]:
             self.advance(decided)
         if self.announces:
@@ -137,8 +176,8 @@ class Boundaries:
             field += 1
         state[_WAITING] += 1
         self.waiting = True
-        if beat[_AGE] >= state[_WAIT]:  # then no earlier beat is still waiting
-            self._measure(1 if beat[_AGE] <= state[_LATEST] else 0)
+        if beat[_BEAT_AGE] >= state[_WAIT]:  # then no earlier beat is still waiting
+            self._measure(1 if beat[_BEAT_AGE] <= state[_LATEST] else 0)
         return 0
 
     @micropython.viper
@@ -147,7 +186,7 @@ class Boundaries:
         state = ptr32(self._state)
         while state[_WAITING]:
             beat = ptr32(self._queue[state[_OLDEST]])
-            if (latest - beat[_PEAK]) & _POSITION_MASK < state[_WAIT]:
+            if (latest - beat[_BEAT_PEAK]) & _POSITION_MASK < state[_WAIT]:
                 return 0
             self._measure(1)
         self.waiting = False
@@ -167,32 +206,27 @@ class Boundaries:
     def resend(self) -> None:
         """A host has joined. Boundaries rest on nothing sent before."""
 
-    @micropython.viper
-    def conclude(self, beat: object, height: int, row: int) -> int:
+    def conclude(self, beat: "array[int]", height: int, row: int) -> None:
         """`height` is 0 if the beat was not measured, and `row` -1 if it has no boundaries."""
         if row >= 0:
-            event = self._event
-            ptr32(event)[3] = ptr16(self.primitives.table)[row + _NAME]
-            self.emit(_BOUNDARIES, event, _BOUNDARIES_FIELDS)
-        return row
+            self.emit(_BOUNDARIES, self._event, _BOUNDARIES_FIELDS)
 
     @micropython.viper
     def _measure(self, at_hand: int) -> int:
         """Deal with the oldest beat, whose samples may or may not be at hand."""
-        slots = self._state
+        slots, history, wave, rows, facts = self._parts
         state = ptr32(slots)
-        shapes = self.primitives
+        fit = ptr32(facts)
         beat = self._queue[state[_OLDEST]]
-        height = 0
+        fit[_FIT_HEIGHT] = 0
         row = -1
         if at_hand:
-            peak = ptr32(beat)[_PEAK]
-            height = int(cut(shapes.wave, self.history, state[_MASK], peak, state[_STEP_Q10]))
-        if height:
-            row = int(shapes.measure(height))
-        if row >= 0 and int(_place(slots, beat, shapes.fit, self._event)) == 0:
-            row = -1
-        self.conclude(beat, height, row)
+            row = int(_recognise(slots, history, wave, rows, facts, ptr32(beat)[_BEAT_PEAK]))
+        if row >= 0:
+            if fit[_FIT_DUE]:
+                self.primitives.delineate(row)
+            row = int(_fit(slots, beat, wave, rows, facts, self._event, row))
+        self.conclude(beat, fit[_FIT_HEIGHT], row)
         state[_OLDEST] = (state[_OLDEST] + 1) & (QUEUE_BEATS - 1)
         state[_WAITING] -= 1
         return 0

@@ -52,7 +52,7 @@ class Compressor(boundaries.Boundaries):
         for slot in range(SLOTS):
             self.primitives.table[slot * ROW + primitives.SENT] = 0
 
-    def conclude(self, beat: "array[int]", height: int, row: int) -> int:
+    def conclude(self, beat: "array[int]", height: int, row: int) -> None:
         if row >= 0:
             self._refresh(beat[BEAT_PEAK], row)
             self._describe(beat, height, row)
@@ -62,7 +62,6 @@ class Compressor(boundaries.Boundaries):
             if height:
                 self._send_lone(beat, height)
         self.emit(protocol.SKETCH, beat, protocol.SKETCH_FIELDS)
-        return row
 
     def _describe(self, beat: "array[int]", height: int, row: int) -> None:
         beat[boundaries.SKETCH_NAME] = self.primitives.table[row + primitives.NAME]

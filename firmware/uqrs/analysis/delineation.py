@@ -1,6 +1,6 @@
 """Finding a primitive's own onset and offset, with a small convolutional network.
 
-The first layer takes the magnitude of four filters over the shape's steps, so polarity does not
+The first layer takes the magnitude of four filters over the shape's rises, so polarity does not
 matter. Three more widen the view to ±116 ms. Every second point then gets a score as the onset or
 the offset, and the result is the mean place under the softmax of those scores.
 """
@@ -17,7 +17,7 @@ WIDTH = const(4)
 PLACES = const(48)
 FIRST_TAPS = const(7)
 TAPS = const(3)
-DILATIONS = (1, 3, 9)
+DILATIONS = (1, 3, 9)  # each TAPS times the last
 ONSET_PLACES = const(23)  # the first so many
 OFFSET_PLACES = const(24)  # the last
 
@@ -28,24 +28,25 @@ MOST_VALUE = const(8191)
 WEIGHT_BIAS = const(2048)
 SCORE_SHIFT = const(12)  # to sixteenths of a doubling
 
-_MARGIN = const(9 * WIDTH)  # zeros to either side of a layer's values
-_STEP_MARGIN = const(FIRST_TAPS // 2)
-_STEP_BIAS = const(1024)
+_WIDEST_DILATION = const(9)
+_MARGIN = const(_WIDEST_DILATION * WIDTH)  # zeros to either side of a layer's values
+_RISE_MARGIN = const(FIRST_TAPS // 2)
+_RISE_BIAS = const(1024)
 
 
 @micropython.viper
-def _take_steps(steps: ptr16, table: ptr16, first: int) -> int:
+def _take_rises(rises: ptr16, table: ptr16, first: int) -> int:
     index = 0
-    while index < 2 * (PLACES + _STEP_MARGIN):
-        point = index - _STEP_MARGIN
-        step = 0
+    while index < 2 * (PLACES + _RISE_MARGIN):
+        point = index - _RISE_MARGIN
+        rise = 0
         if point > 0 and point < 2 * PLACES:
-            step = (table[first + point] - table[first + point - 1]) >> 3
-            if step > MOST_STEP:
-                step = MOST_STEP
-            elif step < 0 - MOST_STEP:
-                step = 0 - MOST_STEP
-        steps[index] = step + _STEP_BIAS
+            rise = (table[first + point] - table[first + point - 1]) >> 3
+            if rise > MOST_STEP:
+                rise = MOST_STEP
+            elif rise < 0 - MOST_STEP:
+                rise = 0 - MOST_STEP
+        rises[index] = rise + _RISE_BIAS
         index += 1
     return index
 
@@ -61,7 +62,7 @@ def _convolve(weights: ptr16, source: ptr16, target: ptr16, at: int, dilation: i
     run = WIDTH if dilation else FIRST_TAPS
     leap = (dilation - 1) * WIDTH
     biases = at + (TAPS * WIDTH * WIDTH if dilation else FIRST_TAPS * WIDTH)
-    source_bias = 0 if dilation else _STEP_BIAS
+    source_bias = 0 if dilation else _RISE_BIAS
     first = _MARGIN - dilation * WIDTH if dilation else 0
     out = _MARGIN
     while out < _MARGIN + PLACES * WIDTH:
@@ -134,21 +135,33 @@ def _choose(weights: ptr16, values: ptr16, scores: ptr16, at: int, first: int, c
     return (first << 9) + (moment << 9) // total
 
 
+@micropython.viper
+def _delineate(
+    weights: object, rises: object, even: object, odd: object, rows: object, shape: int, result: int
+) -> int:
+    _take_rises(rises, rows, shape)
+    source = rises
+    at = dilation = 0
+    while dilation <= _WIDEST_DILATION:
+        at = int(_convolve(weights, source, even, at, dilation))
+        source = even
+        even = odd
+        odd = source
+        dilation = TAPS * dilation if dilation else 1
+    table = ptr16(rows)
+    table[result] = int(_choose(weights, source, rises, at, 0, ONSET_PLACES))
+    at += WIDTH + ONSET_PLACES
+    first = PLACES - OFFSET_PLACES
+    table[result + 1] = int(_choose(weights, source, rises, at, first, OFFSET_PLACES))
+    return 0
+
+
 class Delineator:
     def __init__(self) -> None:
-        self._steps = zeros("H", 2 * (PLACES + _STEP_MARGIN))
+        self._rises = zeros("H", 2 * (PLACES + _RISE_MARGIN))
         self._even = zeros("H", PLACES * WIDTH + 2 * _MARGIN)
         self._odd = zeros("H", PLACES * WIDTH + 2 * _MARGIN)
 
     def run(self, table: "array[int]", shape: int, result: int) -> None:
         """Put the onset and the offset of the shape at table[shape] in table[result] and next."""
-        _take_steps(self._steps, table, shape)
-        at = _convolve(WEIGHTS, self._steps, self._even, 0, 0)
-        at = _convolve(WEIGHTS, self._even, self._odd, at, DILATIONS[0])
-        at = _convolve(WEIGHTS, self._odd, self._even, at, DILATIONS[1])
-        at = _convolve(WEIGHTS, self._even, self._odd, at, DILATIONS[2])
-        table[result] = _choose(WEIGHTS, self._odd, self._steps, at, 0, ONSET_PLACES)
-        at += WIDTH + ONSET_PLACES
-        table[result + 1] = _choose(
-            WEIGHTS, self._odd, self._steps, at, PLACES - OFFSET_PLACES, OFFSET_PLACES
-        )
+        _delineate(WEIGHTS, self._rises, self._even, self._odd, table, shape, result)

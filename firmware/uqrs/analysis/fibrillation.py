@@ -28,6 +28,7 @@ MOST_CROSSINGS = const(160)
 _BIAS = const(1 << 20)
 _GRID_BYTES = const(GRID * GRID // 8)
 
+# layout from 0
 _RATE = const(0)
 _LEAST_RANGE = const(1)
 _OLDEST = const(2)
@@ -38,6 +39,7 @@ _COUNT = const(6)
 _MEAN = const(7)
 _FILTERED = const(8)
 _SLOTS = const(9)
+# end
 
 
 @micropython.viper
@@ -120,7 +122,7 @@ def _count_boxes(state: ptr32, points: ptr32, grid: ptr8) -> int:
 class Fibrillation:
     def __init__(self, fs: int, counts_per_mv: int, emit: "Emit") -> None:
         self._emit = emit
-        self._step_samples = STEP_CELLS * samples_in(CELL_MS, fs)
+        self._hop_samples = STEP_CELLS * samples_in(CELL_MS, fs)
         self._state = zeros("i", _SLOTS)
         self._state[_RATE] = fs
         self._state[_LEAST_RANGE] = 4 * counts_per_mv * LEAST_RANGE_UV // 1000
@@ -132,7 +134,7 @@ class Fibrillation:
     def forget(self) -> None:
         for slot in range(_PRIMED, _SLOTS):
             self._state[slot] = 0
-        self._left = WINDOW_STEPS * self._step_samples
+        self._left = WINDOW_STEPS * self._hop_samples
 
     @micropython.viper
     def take(self, samples: object, start: int, stop: int, position: int) -> int:
@@ -145,7 +147,7 @@ class Fibrillation:
         return left
 
     def _judge(self, position: int) -> None:
-        self._left = self._step_samples
+        self._left = self._hop_samples
         boxes = _count_boxes(self._state, self._points, self._grid)
         event = self._event
         event[0] = position

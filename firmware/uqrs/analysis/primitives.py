@@ -4,13 +4,9 @@ docs/measurements.md has the method and the departures from the paper.
 """
 
 from uqrs.analysis.delineation import Delineator
-from uqrs.analysis.waves import WAVE_POINTS, locate
+from uqrs.analysis.waves import locate
 from uqrs.arrays import zeros
 from uqrs.viper import const, micropython, ptr16, ptr32
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 SLOTS = const(6)
 POINTS = const(96)
@@ -38,6 +34,7 @@ LEAST_RISE = const(2048)  # a side that rises less says nothing about its scale
 MOST_GAIN_Q8 = const(512)
 
 # A primitive is a row of the table. Places are in points from the start of its shape.
+# layout from 0
 COUNT = const(0)
 USE = const(1)
 HEIGHT = const(2)  # in counts; 0 for an empty row
@@ -46,29 +43,36 @@ OFFSET_Q8 = const(4)
 SPLIT = const(5)  # its greatest deflection; 0 until it has been delineated
 NAME = const(6)
 SENT = const(7)  # whether the host has had it since it was last delineated
-SHAPE = const(8)
-ROW = const(SHAPE + POINTS)
+SHAPE = const(8)  # [POINTS]
+ROW = const(104)
+# end
 
 # What is known of the latest beat. Places and lengths are in points of its wave.
+# layout from 0
 FIT_SPLIT_Q8 = const(0)
 FIT_BEFORE_Q8 = const(1)  # from the onset to the split
 FIT_AFTER_Q8 = const(2)
 FIT_LEFT_GAIN_Q8 = const(3)
 FIT_RIGHT_GAIN_Q8 = const(4)
 FIT_CENTRE = const(5)
-_HEIGHT = const(6)
-_LIKENESS = const(7)
-_ORIGIN_Q8 = const(8)  # where the shape's first point falls on the wave
-_TOP = const(9)  # the wave's value at the split
-_GAIN_Q8 = const(10)
-_BEATS = const(11)  # since the start, up to one more than TRUSTED_BEATS
-_ORDER = const(12)  # where each row starts, the most used first
+FIT_HEIGHT = const(6)
+FIT_DUE = const(7)  # whether its primitive must be delineated before it is fitted
+_LIKENESS = const(8)
+_ORIGIN_Q8 = const(9)  # where the shape's first point falls on the wave
+_TOP = const(10)  # the wave's value at the split
+_GAIN_Q8 = const(11)
+_BEATS = const(12)  # since the start, up to one more than TRUSTED_BEATS
+_ORDER = const(13)  # [SLOTS] where each row starts, the most used first
+_FIT_SLOTS = const(19)
+# end
 
-# As in waves.py: viper needs its constants in the same file.
-_BEHIND = const(3)
-_AHEAD = const(2)
+# copied from uqrs.analysis.waves
+_WAVE_POINTS = const(154)
+_SLOPE_BEHIND = const(3)
+_SLOPE_AHEAD = const(2)
 _SLOPE_SHIFT = const(4)
-_LAST_PLACE_Q8 = const(153 * 256 - 1)
+# end
+_LAST_PLACE_Q8 = const((_WAVE_POINTS - 1) * 256 - 1)
 
 
 @micropython.viper
@@ -78,18 +82,22 @@ def _compare(wave: ptr16, table: ptr16, fit: ptr32, row: int) -> int:
     while True:
         # Sums of 25 products, each under 2^22.
         before = here = after = energy = own_energy = 0
-        own = row + (SHAPE + CENTRE - COMPARED - _BEHIND)
-        point = fit[FIT_CENTRE] + shift - (COMPARED + _BEHIND)
+        own = row + (SHAPE + CENTRE - COMPARED - _SLOPE_BEHIND)
+        point = fit[FIT_CENTRE] + shift - (COMPARED + _SLOPE_BEHIND)
         stop = point + 2 * COMPARED + 2
         while stop - point:
-            ours = (table[own + (_BEHIND + _AHEAD)] - table[own]) >> _SLOPE_SHIFT
-            slope = (wave[point + (_BEHIND + _AHEAD)] - wave[point]) >> _SLOPE_SHIFT
+            ours = (table[own + (_SLOPE_BEHIND + _SLOPE_AHEAD)] - table[own]) >> _SLOPE_SHIFT
+            slope = (wave[point + (_SLOPE_BEHIND + _SLOPE_AHEAD)] - wave[point]) >> _SLOPE_SHIFT
             here += ours * slope
             energy += slope * slope
             own_energy += ours * ours
-            slope = (wave[point + (_BEHIND + _AHEAD - 1)] - wave[point - 1]) >> _SLOPE_SHIFT
+            slope = (
+                wave[point + (_SLOPE_BEHIND + _SLOPE_AHEAD - 1)] - wave[point - 1]
+            ) >> _SLOPE_SHIFT
             before += ours * slope
-            slope = (wave[point + (_BEHIND + _AHEAD + 1)] - wave[point + 1]) >> _SLOPE_SHIFT
+            slope = (
+                wave[point + (_SLOPE_BEHIND + _SLOPE_AHEAD + 1)] - wave[point + 1]
+            ) >> _SLOPE_SHIFT
             after += ours * slope
             own += 2
             point += 2
@@ -119,7 +127,7 @@ def _search(wave: object, rows: object, facts: object, height: int) -> int:
     """The row of the most used primitive that is the same, else of the likest, else -1."""
     table = ptr16(rows)
     fit = ptr32(facts)
-    fit[_HEIGHT] = height
+    fit[FIT_HEIGHT] = height
     fit[FIT_CENTRE] = int(locate(wave))
     fit[_LIKENESS] = SIMILAR - 1
     if fit[_BEATS] <= TRUSTED_BEATS:
@@ -146,7 +154,7 @@ def _learn(wave: ptr16, table: ptr16, fit: ptr32, row: int, origin_q8: int) -> i
     table[row + COUNT] = count
     if count <= MEAN_BEATS or count & (LEARN_EVERY - 1) == 0:
         share_q10 = 1024 // (count if count < MEAN_BEATS else MEAN_BEATS)
-        table[row + HEIGHT] += ((fit[_HEIGHT] - table[row + HEIGHT]) * share_q10 + 512) >> 10
+        table[row + HEIGHT] += ((fit[FIT_HEIGHT] - table[row + HEIGHT]) * share_q10 + 512) >> 10
         fraction = origin_q8 & 255
         source = origin_q8 >> 8
         index = row + SHAPE
@@ -202,10 +210,10 @@ def _misfit(wave: ptr16, table: ptr16, fit: ptr32, split: int, reach: int, stret
     total = STRETCH_COST * (reach >> 1) * (stretch_q8 - 256)
     if total < 0:
         total = 0 - total
-    step = 2 if reach > 0 else -2
-    stretch_q8 *= step
+    stride = 2 if reach > 0 else -2
+    stretch_q8 *= stride
     while end - split:
-        split += step
+        split += stride
         place += stretch_q8
         index = place >> 8
         value = wave[index]
@@ -216,8 +224,8 @@ def _misfit(wave: ptr16, table: ptr16, fit: ptr32, split: int, reach: int, stret
 
 
 @micropython.viper
-def _stretch(points: object, rows: object, facts: object, row: int, side: int) -> int:
-    """Fit the left (0) or the right (1) side: step from no stretch while the error falls."""
+def stretch(points: object, rows: object, facts: object, row: int, side: int) -> int:
+    """Fit the left (0) or the right (1) side: move from no stretch while the error falls."""
     wave = ptr16(points)
     table = ptr16(rows)
     fit = ptr32(facts)
@@ -271,12 +279,35 @@ def _place_split(table: ptr16, row: int) -> int:
     return farthest
 
 
+@micropython.viper
+def match(wave: object, rows: object, facts: object, height: int) -> int:
+    """Learn from the beat in `wave`. Returns its primitive's row, or -1 if it fits none."""
+    table = ptr16(rows)
+    fit = ptr32(facts)
+    found = row = int(_search(wave, rows, facts, height))
+    origin_q8 = fit[_ORIGIN_Q8]
+    if fit[_LIKENESS] < SAME:  # a new shape, which replaces the least used one
+        row = fit[_ORDER + SLOTS - 1]
+        if row == found:
+            row = fit[_ORDER + SLOTS - 2]
+        table[row + COUNT] = 0
+        table[row + USE] = 0
+        table[row + SPLIT] = 0
+        origin_q8 = (fit[FIT_CENTRE] - CENTRE) << 8
+    fit[FIT_DUE] = int(_learn(wave, rows, facts, row, origin_q8))
+    if row != found:
+        if fit[_BEATS] > TRUSTED_BEATS:
+            return found
+        fit[_ORIGIN_Q8] = origin_q8
+        fit[FIT_DUE] = 1
+    return row
+
+
 class Primitives:
     def __init__(self) -> None:
         self.table = zeros("H", SLOTS * ROW)
-        self.fit = zeros("i", _ORDER + SLOTS)
-        self.wave = zeros("H", WAVE_POINTS)
-        self._parts: tuple[Any, ...] = (self.wave, self.table, self.fit)  # one lookup, not three
+        self.fit = zeros("i", _FIT_SLOTS)
+        self.wave = zeros("H", _WAVE_POINTS)
         self._delineator = Delineator()
         self.forget()
 
@@ -288,42 +319,7 @@ class Primitives:
         self.fit[_BEATS] = 0
         self._name = 0
 
-    @micropython.viper
-    def measure(self, height: int) -> int:
-        """Fit the beat in self.wave. Returns its primitive's row, or -1 if it fits none."""
-        wave, table, facts = self._parts
-        fit = ptr32(facts)
-        row = int(_search(wave, table, facts, height))
-        if fit[_LIKENESS] < SAME:
-            row = int(self._adopt(row))
-        elif int(_learn(wave, table, facts, row, fit[_ORIGIN_Q8])):
-            self._delineate(row)
-        if row >= 0:
-            _stretch(wave, table, facts, row, 0)
-            _stretch(wave, table, facts, row, 1)
-        return row
-
-    @micropython.viper
-    def _adopt(self, similar: int) -> int:
-        """Let a new shape replace the least used one. Returns the row that the beat is to use."""
-        wave, rows, facts = self._parts
-        table = ptr16(rows)
-        fit = ptr32(facts)
-        row = fit[_ORDER + SLOTS - 1]
-        if row == similar:
-            row = fit[_ORDER + SLOTS - 2]
-        table[row + COUNT] = 0
-        table[row + USE] = 0
-        table[row + SPLIT] = 0
-        origin_q8 = (fit[FIT_CENTRE] - CENTRE) << 8
-        _learn(wave, rows, facts, row, origin_q8)
-        if fit[_BEATS] > TRUSTED_BEATS:
-            return similar
-        fit[_ORIGIN_Q8] = origin_q8
-        self._delineate(row)
-        return row
-
-    def _delineate(self, row: int) -> None:
+    def delineate(self, row: int) -> None:
         table = self.table
         if not table[row + SPLIT]:
             self._name = self._name % 255 + 1

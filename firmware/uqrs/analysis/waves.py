@@ -21,13 +21,13 @@ SLOPE_SHIFT = const(4)
 
 
 @micropython.viper
-def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
-    """Fill `wave` from around ring[mark], a point every `step_q10`/1024 samples.
+def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, spacing_q10: int) -> int:
+    """Fill `wave` from around ring[mark], a point every `spacing_q10`/1024 samples.
 
     Returns the height near the mark in counts, or 0 if there is too little.
     """
     mark &= mask
-    reach = (REACH * step_q10) >> 10
+    reach = (REACH * spacing_q10) >> 10
     low = high = ring[mark]
     index = mark - reach
     stop = mark + reach + 1
@@ -46,7 +46,7 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
     scale = (1 << 26) // height
     least = 0 - 6 * height
     most = 10 * height - 1
-    place = (mark << 10) - MARK * step_q10
+    place = (mark << 10) - MARK * spacing_q10
     point = 0
     while WAVE_POINTS - point:
         sample = ring[(place >> 10) & mask]
@@ -56,7 +56,7 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, step_q10: int) -> int:
         if ((value - least) | (most - value)) >> 30:  # either is negative
             value = least if value < least else most
         wave[point] = ((value * scale) >> 15) + FLOOR
-        place += step_q10
+        place += spacing_q10
         point += 1
     return height
 

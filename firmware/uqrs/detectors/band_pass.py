@@ -26,14 +26,12 @@ _ONE = const(1 << 14)  # of angles, sines and cosines
 _TWO_PI = const(102944)
 _HALF = const(1 << 11)
 
-_AGE = const(0)  # in the detector's state
+# copied from uqrs.detectors.base
+_AGE = const(0)
+# end
 
-_STARTED = const(0)
-_BASELINE = const(1)
-_FOLLOW = const(2)  # the share of the high-pass's output that the baseline takes up
-_FIRST_BIQUAD = const(3)
-_SLOTS = const(19)
-# Within a biquad: four weights, as `biquads` gives them, then its last two inputs and outputs.
+# A biquad: four weights, as `biquads` gives them, then its last two inputs and outputs.
+# layout from 0
 _B0 = const(0)
 _B1 = const(1)
 _A1 = const(2)
@@ -43,6 +41,15 @@ _IN2 = const(5)
 _OUT1 = const(6)
 _OUT2 = const(7)
 _BIQUAD_SLOTS = const(8)
+# end
+
+# layout from 0
+_STARTED = const(0)
+_BASELINE = const(1)
+_FOLLOW = const(2)  # the share of the high-pass's output that the baseline takes up
+_FIRST_BIQUAD = const(3)  # [2 * _BIQUAD_SLOTS]
+_SLOTS = const(19)
+# end
 
 
 def follow_share(fs: int) -> int:
@@ -132,6 +139,7 @@ class Filtered(Detector):
         state: "array[int]",
         ring: "array[int]",
         first_variable: int,
+        variables_end: int,
         mains_hz: int,
     ) -> None:
         memory = self._memory = zeros("i", _SLOTS)
@@ -140,7 +148,7 @@ class Filtered(Detector):
             for offset, weight in enumerate(weights):
                 memory[_FIRST_BIQUAD + number * _BIQUAD_SLOTS + offset] = weight + 0x8000
         parts: Any = (kernel, ring, memory, array("h", (0,)), samples_in(DELAY_MS, fs))
-        super().__init__(fs, Filtered._scan, state, parts, first_variable)
+        super().__init__(fs, Filtered._scan, state, parts, first_variable, variables_end)
         self._ring_bytes = 2 * len(ring)
 
     @staticmethod

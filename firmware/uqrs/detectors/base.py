@@ -1,12 +1,11 @@
 """What every detector shares: the calls around its kernel. docs/developing.md has the contract."""
 
-from array import array
-
-from uqrs.arrays import samples_in
+from uqrs.arrays import samples_in, zeros
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Callable
     from typing import Any
 
@@ -14,15 +13,22 @@ if TYPE_CHECKING:
     Feed = Callable[[array[int], array[int]], int]
 
 # The first slots of every state array describe the latest beat.
+# layout from 0
 AGE = const(0)  # samples from the R peak to the decision
 FRACTION = const(1)  # where the peak lay within its sample, in 1/256: -128 to 127
 CONFIDENCE = const(2)  # percent
+FIRST_SLOT = const(3)  # that a detector has for itself
+# end
 
 CONFIDENCE_UNKNOWN = const(255)
 FLUSH_MS = const(450)
 
-_SAMPLE = const(0)
-_STARTED = const(1)
+_HELD_SAMPLES = const(16)  # drain offers the last sample in blocks of this many
+# layout from 0
+_SAMPLE = const(0)  # [_HELD_SAMPLES]
+_STARTED = const(16)
+_LATEST_SLOTS = const(17)
+# end
 _SAMPLES_CHECKED = const(8)
 
 
@@ -111,13 +117,16 @@ class Detector:
         state: "array[int]",
         ring: "array[int]",
         first_variable: int,
+        variables_end: int = 0,
     ) -> None:
+        """`reset` clears the slots from `first_variable` to `variables_end`, or to the last."""
         self.fs = fs
         self.kernel = kernel
         self.state = state
         self.ring = ring
         self._first_variable = first_variable
-        self._latest = array("h", (0, 0))
+        self._variables_end = variables_end or len(state)
+        self._latest = zeros("h", _LATEST_SLOTS)
         self.push, self.feed = _make_calls(
             (kernel, state, ring, self._latest, len, _refuse, _check_type)
         )
@@ -139,16 +148,22 @@ class Detector:
 
     def drain(self, last_sample: int, report: "Callable[[int], None]") -> None:
         """Hold the last sample, report each pending beat's age at that sample, and reset."""
-        for held in range(samples_in(FLUSH_MS, self.fs)):
-            age = self.push(last_sample)
-            if age > held:
-                report(age - held - 1)
+        for index in range(_HELD_SAMPLES):
+            self._latest[_SAMPLE + index] = last_sample
+        total = samples_in(FLUSH_MS, self.fs)
+        for held in range(0, total, _HELD_SAMPLES):
+            stop = min(_HELD_SAMPLES, total - held)
+            index = self.kernel(self.state, self.ring, self._latest, 0, stop)
+            while index < stop:
+                if self.state[AGE] > held + index:
+                    report(self.state[AGE] - held - index - 1)
+                index = self.kernel(self.state, self.ring, self._latest, index + 1, stop)
         self.reset()
 
     def reset(self) -> None:
         """Forget the signal so far, and learn afresh from the next sample."""
         self._latest[_STARTED] = 0
-        _clear(self.state, self._first_variable, len(self.state))
+        _clear(self.state, self._first_variable, self._variables_end)
 
     def state_bytes(self) -> int:
         return 4 * len(self.state) + 2 * len(self.ring)

@@ -3,7 +3,7 @@
 from uqrs.arrays import samples_in, zeros
 from uqrs.detectors.base import Detector
 from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
-from uqrs.detectors.timing_rules import FIRST_VARIABLE, judge, new_state
+from uqrs.detectors.timing_rules import judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {
@@ -18,36 +18,41 @@ FULL_SCALE_UV = const(10240)  # the width of the grid: that of the converter beh
 FLOOR_UV = const(80)  # the least mean distance from the diagonal over a beat's window
 MEAN_MS = const(1500)
 
-# As in timing_rules.py.
+# copied from uqrs.detectors.timing_rules
 _NOISE = const(0)
 _WEAK = const(1)
 _STRONG = const(2)
 _BEAT = const(2)
 _RECOVERED_FIRST = const(4)
 _REFRACTORY = const(4)
-_BEAT_SIZE = const(23)
-_LEISURE = const(28)
+_FIRST_VARIABLE = const(6)
+_BEAT_SIZE = const(14)
+_LEISURE = const(19)
+_OWN_VARIABLES = const(20)
+# end
 
-_MULTIPLIER = const(6)  # with _SHIFT, from counts to boxes
-_SHIFT = const(7)
-_BITS = const(8)
-_WINDOW = const(9)
-_DELAY = const(10)
-_MEAN_STEP = const(11)  # the share of the mean that a window replaces, in 1/4096
-_FLOOR = const(12)
-_PERCENT = const(13)
-_REACH = const(14)
-
-_TOTAL = const(29)  # eight times the sum of every window's score, fading over MEAN_MS
-_MEAN = const(30)  # eight times their mean
-_NOW = const(31)
-_OLDEST = const(32)  # the place of the distance that leaves the window next
-_SCORE = const(33)
-_BEST = const(34)
-_WAIT = const(35)  # samples until the best score is weighed
-_LEVEL = const(36)  # eight times the recent beats' score
-_LEAN = const(37)
+# layout from _OWN_VARIABLES
+_TOTAL = const(20)  # eight times the sum of every window's score, fading over MEAN_MS
+_MEAN = const(21)  # eight times their mean
+_NOW = const(22)
+_OLDEST = const(23)  # the place of the distance that leaves the window next
+_SCORE = const(24)
+_BEST = const(25)
+_WAIT = const(26)  # samples until the best score is weighed
+_LEVEL = const(27)  # eight times the recent beats' score
+_LEAN = const(28)
+_SETTINGS = const(29)  # [0]
+_MULTIPLIER = const(29)  # with _SHIFT, from counts to boxes
+_SHIFT = const(30)
+_BITS = const(31)
+_WINDOW = const(32)
+_DELAY = const(33)
+_MEAN_SHARE = const(34)  # the share of the mean that a window replaces, in 1/4096
+_FLOOR = const(35)
+_PERCENT = const(36)
+_REACH = const(37)
 _SLOTS = const(38)
+# end
 
 # The ring holds the ECG, then a window of distances.
 _ECG_MASK = const(127)
@@ -107,7 +112,7 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
         if oldest == ring_end:
             # Windows laid end to end hold every distance once, so these scores give the mean.
             oldest = _DISTANCES
-            state[_MEAN] = ((state[_TOTAL] >> 4) * state[_MEAN_STEP]) >> 8
+            state[_MEAN] = ((state[_TOTAL] >> 4) * state[_MEAN_SHARE]) >> 8
             state[_TOTAL] = (score << 3) + state[_TOTAL] - state[_MEAN]
 
         if score > best:
@@ -147,14 +152,14 @@ def create(
     state[_BITS] = bits
     state[_WINDOW] = window
     state[_DELAY] = samples_in(delay_ms, fs)
-    state[_MEAN_STEP] = 4096 * window // samples_in(MEAN_MS, fs)
+    state[_MEAN_SHARE] = 4096 * window // samples_in(MEAN_MS, fs)
     # A signal on the line between two boxes scores up to 1 a sample, however small it is.
     state[_FLOOR] = max(window, (window * FLOOR_UV << bits) // FULL_SCALE_UV)
     state[_PERCENT] = threshold_percent
     state[_REACH] = samples_in(REACH_MS, fs)
     ring = zeros("H", _DISTANCES + window)
     if filter == "none":
-        return Detector(fs, _scan, state, ring, FIRST_VARIABLE)
+        return Detector(fs, _scan, state, ring, _FIRST_VARIABLE, _SETTINGS)
     from uqrs.detectors.band_pass import Filtered
 
-    return Filtered(fs, _scan, state, ring, FIRST_VARIABLE, int(filter[:2]))
+    return Filtered(fs, _scan, state, ring, _FIRST_VARIABLE, _SETTINGS, int(filter[:2]))

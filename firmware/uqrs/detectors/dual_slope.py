@@ -22,7 +22,12 @@ SLOPE_ONE = const(2048)  # a slope of one count a sample
 BEATS_AVERAGED = const(8)
 FORGET_MS = const(2500)
 
+# copied from uqrs.detectors.base
 _AGE = const(0)
+_FIRST_SLOT = const(3)
+# end
+
+# layout from _FIRST_SLOT
 # Settings
 _NEAR = const(3)
 _FAR = const(4)
@@ -30,9 +35,9 @@ _HOLD = const(5)
 _FORGET = const(6)
 _HEIGHT_PERCENT = const(7)
 _LEAST_SIDE = const(8)
-_THRESHOLDS = const(9)  # three
-_BANDS = const(12)  # two
-_RECIPROCALS = const(14)  # SLOPE_ONE / k, for k from near to far: at most 26
+_THRESHOLDS = const(9)  # [3]
+_BANDS = const(12)  # [2]
+_RECIPROCALS = const(14)  # [26] SLOPE_ONE / k, for k from near to far
 # Variables
 _STARTED = const(40)
 _HEAD = const(41)
@@ -42,9 +47,10 @@ _BEST = const(44)  # the steepness of the pending candidate, or 0
 _BEST_HEIGHT = const(45)
 _WAIT = const(46)  # samples until the hold is over, or else until past beats are forgotten
 _OLDEST = const(47)
-_STEEPNESSES = const(48)  # of the last eight beats
-_HEIGHTS = const(56)
+_STEEPNESSES = const(48)  # [BEATS_AVERAGED] of the last eight beats
+_HEIGHTS = const(56)  # [BEATS_AVERAGED]
 _SLOTS = const(64)
+# end
 _MASK = const(63)
 
 

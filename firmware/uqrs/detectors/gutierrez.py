@@ -17,7 +17,12 @@ LIMIT = const(2047)  # 8 mV
 FLOOR = const(650)  # the lowest threshold: the square of 0.1 mV
 FIRST_THRESHOLD = const(16000)  # the square of 0.5 mV
 
+# copied from uqrs.detectors.base
 _AGE = const(0)
+_FIRST_SLOT = const(3)
+# end
+
+# layout from _FIRST_SLOT
 _WINDOW = const(3)
 _MULTIPLIER = const(4)  # with _SHIFT, from the sum of differences to their mean in UNITS_PER_MV
 _SHIFT = const(5)
@@ -37,6 +42,7 @@ _HELD = const(17)  # samples since the best value
 _MEAN_PEAK = const(18)
 _LEAN = const(19)
 _SLOTS = const(20)
+# end
 _BIAS = const(1 << 20)
 
 _MASK = const(127)

@@ -23,15 +23,22 @@ PARAMETERS = {
 EXTRA_RATES_HZ = (500,)
 
 FULL_SCALE_MV = const(10)
-LARGEST_DIFFERENCE = const(511)  # steps
+LARGEST_DIFFERENCE = const(511)  # levels
 LARGEST_TOTAL = const(0x0FFFFFFF)
 LONGEST_CYCLE_MS = const(1500)
 
+# copied from uqrs.detectors.base
 _AGE = const(0)
+_FIRST_SLOT = const(3)
+# end
+
+_MASK = const(15)
+
+# layout from _FIRST_SLOT
 # Settings
 _SCALE = const(3)
 _SHIFT = const(4)
-_STEP = const(5)
+_LAG = const(5)
 _POINTS = const(6)
 _CONSISTENT = const(7)
 _REFRACTORY = const(8)
@@ -46,9 +53,9 @@ _THRESHOLD = const(15)
 _FLOOR = const(16)
 _TOTAL = const(17)  # of the transform, since the refractory time ended
 _COUNT = const(18)
-_LEVELS = const(19)  # a ring of 16 quantised samples, which may need 23 bits
+_LEVELS = const(19)  # [_MASK + 1] a ring of quantised samples, which may need 23 bits
 _SLOTS = const(35)
-_MASK = const(15)
+# end
 
 
 @micropython.viper
@@ -61,20 +68,20 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
         while place < _SLOTS:
             state[place] = level
             place += 1
-    step = state[_STEP]
+    lag = state[_LAG]
     index = start
     while index < stop:
         level = (((samples[index] + 0x8000) & 0xFFFF) * state[_SCALE]) >> state[_SHIFT]
         head = (state[_HEAD] + 1) & _MASK
         state[_HEAD] = head
         state[_LEVELS + head] = level
-        one_back = state[_LEVELS + ((head - step) & _MASK)]
+        one_back = state[_LEVELS + ((head - lag) & _MASK)]
         product = 0
         if level != one_back:
-            two_back = state[_LEVELS + ((head - step - step) & _MASK)]
+            two_back = state[_LEVELS + ((head - lag - lag) & _MASK)]
             newest = level - one_back
             previous = one_back - two_back
-            earliest = two_back - state[_LEVELS + ((head - 3 * step) & _MASK)]
+            earliest = two_back - state[_LEVELS + ((head - 3 * lag) & _MASK)]
             if newest < 0:  # from here on, positive means "the same sign as the newest"
                 newest = 0 - newest
                 previous = 0 - previous
@@ -139,7 +146,7 @@ def create(
 ) -> Detector:
     state = zeros("i", _SLOTS)
     state[_SCALE], state[_SHIFT] = scaling(1 << bits, FULL_SCALE_MV * counts_per_mv)
-    state[_STEP] = samples_in(step_ms, fs)
+    state[_LAG] = samples_in(step_ms, fs)
     state[_POINTS], state[_CONSISTENT] = TRANSFORMS[transform]
     state[_REFRACTORY] = samples_in(refractory_ms, fs)
     state[_DECAY] = samples_in(decay_ms, fs)

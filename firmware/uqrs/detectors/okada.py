@@ -13,14 +13,22 @@ PARAMETERS = {
     "refractory_ms": (200, 120, 400),
 }
 STEPS_PER_MV = const(200)
-LARGEST_EXCESS = const(511)  # steps
+LARGEST_EXCESS = const(511)  # units
 SCALE_SHIFT = const(20)
 ENERGY_SHIFT = const(3)  # keeps excess * energy under 2^29
 RATIO_SHIFT = const(8)
 DECAY_SAMPLES = const(16)  # the running maximum loses a share of itself this often
 LOSS_SHIFT = const(10)
 
+# copied from uqrs.detectors.base
 _AGE = const(0)
+_FIRST_SLOT = const(3)
+# end
+
+# The ring holds excesses, doubled, with the low bit set where the two slopes are opposite.
+_MASK = const(31)
+
+# layout from _FIRST_SLOT
 # Settings
 _REACH = const(3)
 _WIDTH = const(4)
@@ -42,10 +50,9 @@ _MAXIMUM = const(18)
 _BUSY = const(19)  # samples left of the refractory time
 _BEST = const(20)  # the highest output since the threshold was crossed
 _BEST_BUSY = const(21)  # what _BUSY was then
-_SMOOTHED = const(22)  # a ring of 32: its values need 18 bits
+_SMOOTHED = const(22)  # [_MASK + 1] a ring, whose values need 18 bits
 _SLOTS = const(54)
-# The ring holds excesses, doubled, with the low bit set where the two slopes are opposite.
-_MASK = const(31)
+# end
 
 
 @micropython.viper

@@ -1,12 +1,12 @@
 """Pan and Tompkins (1985): band-pass, differentiate, square, integrate; two sets of thresholds.
 
-The low-pass filter comes first, and all that follows it runs once a step of two samples.
+The low-pass filter comes first, and all that follows it runs once a pair of samples.
 """
 
 from uqrs.arrays import samples_in, zeros
 from uqrs.detectors.base import Detector
 from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
-from uqrs.detectors.timing_rules import FIRST_VARIABLE, REFRACTORY_MS, judge, new_state
+from uqrs.detectors.timing_rules import REFRACTORY_MS, judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {
@@ -15,60 +15,65 @@ PARAMETERS = {
     "window_ms": (150, 60, 160),
 }
 
-UNITS_PER_MV = const(1024)  # of the low-passed signal's change over a step
+UNITS_PER_MV = const(1024)  # of the low-passed signal's change over a pair
 LIMIT = const(2048)
 FLOOR_UV_PER_MS = const(3)  # the least RMS slope of the band-passed signal over a beat's window
 FIRST_FLOORS = const(6)  # the energy of a beat, in floors, until one has been seen
 STRAYS = const(3)  # irregular intervals in a row that restart the mean of the regular ones
 
-# As in timing_rules.py.
+# copied from uqrs.detectors.timing_rules
 _NOISE = const(0)
 _WEAK = const(1)
 _STRONG = const(2)
 _SILENCE = const(1)
 _BEAT = const(2)
 _RECOVERED_FIRST = const(4)
-_BEAT_SIZE = const(23)
-_BEAT_HEIGHT = const(24)
-_MEAN_RR = const(25)
-_OVERDUE = const(26)
-_LAST_RR = const(27)
+_FIRST_VARIABLE = const(6)
+_BEAT_SIZE = const(14)
+_BEAT_HEIGHT = const(15)
+_MEAN_RR = const(16)
+_OVERDUE = const(17)
+_LAST_RR = const(18)
+_OWN_VARIABLES = const(20)
+# end
 
-_LOW_PASS = const(6)
-_HIGH_PASS = const(7)  # in steps; odd, so that it has a middle
-_WINDOW = const(8)  # in steps
-_MULTIPLIER = const(9)  # with _SHIFT, from the low-pass filter's output to UNITS_PER_MV
-_SHIFT = const(10)
-_LAG = const(11)  # of the band-pass filter
-_REACH = const(12)
-_FLOOR = const(13)
-_HOLD = const(14)  # in steps
-
+# layout from _OWN_VARIABLES
 # "Height" is the band-passed signal's magnitude, and "energy" the integrator's output.
-_STEEPEST = const(29)  # the greatest slope and height within about a window
-_CREST = const(30)
-_CREST_AGE = const(31)  # in steps
-_CREST_PEAK = const(32)  # when the ECG peaked under that crest
-_NOW = const(33)
-_OLDEST = const(34)  # the place of the slope that leaves the window next
-_SUM = const(35)  # of the changes under the high-pass filter
-_RISE = const(36)  # of the low-passed signal over a sample; this and the next are stored with _BIAS
-_BAND = const(37)
-_ENERGY = const(38)
-_BEST = const(39)  # the candidate's energy, and what went with it
-_BEST_STEEPEST = const(40)
-_BEST_CREST = const(41)
-_BEST_PEAK = const(42)
-_WAIT = const(43)  # steps until it is weighed
-_SIGNAL_ENERGY = const(44)  # the paper's SPKI, NPKI, SPKF and NPKF
-_NOISE_ENERGY = const(45)
-_SIGNAL_HEIGHT = const(46)
-_NOISE_HEIGHT = const(47)
-_HEIGHT_THRESHOLD = const(48)
-_REGULAR_RR = const(49)  # in 1/8 sample
-_STRAYED = const(50)  # irregular intervals in a row
-_LEAN = const(51)
+_STEEPEST = const(20)  # the greatest slope and height within about a window
+_CREST = const(21)
+_CREST_AGE = const(22)  # in pairs
+_CREST_PEAK = const(23)  # when the ECG peaked under that crest
+_NOW = const(24)
+_OLDEST = const(25)  # the place of the slope that leaves the window next
+_SUM = const(26)  # of the changes under the high-pass filter
+_RISE = const(27)  # of the low-passed signal over a sample; this and the next are stored with _BIAS
+_BAND = const(28)
+_ENERGY = const(29)
+_BEST = const(30)  # the candidate's energy, and what went with it
+_BEST_STEEPEST = const(31)
+_BEST_CREST = const(32)
+_BEST_PEAK = const(33)
+_WAIT = const(34)  # pairs until it is weighed
+_SIGNAL_ENERGY = const(35)  # the paper's SPKI, NPKI, SPKF and NPKF
+_NOISE_ENERGY = const(36)
+_SIGNAL_HEIGHT = const(37)
+_NOISE_HEIGHT = const(38)
+_HEIGHT_THRESHOLD = const(39)
+_REGULAR_RR = const(40)  # in 1/8 sample
+_STRAYED = const(41)  # irregular intervals in a row
+_LEAN = const(42)
+_SETTINGS = const(43)  # [0]
+_LOW_PASS = const(43)
+_HIGH_PASS = const(44)  # in pairs; odd, so that it has a middle
+_WINDOW = const(45)  # in pairs
+_MULTIPLIER = const(46)  # with _SHIFT, from the low-pass filter's output to UNITS_PER_MV
+_SHIFT = const(47)
+_LAG = const(48)  # of the band-pass filter
+_REACH = const(49)
+_FLOOR = const(50)
+_HOLD = const(51)  # in pairs
 _SLOTS = const(52)
+# end
 _BIAS = const(1 << 20)
 
 # The ring holds the ECG, then the low-passed signal's changes plus LIMIT, then a window of slopes.
@@ -204,10 +209,10 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
             change = 0 if change < 0 else 2 * LIMIT - 1
 
         # High-pass: the middle of a stretch less its mean. Summing undoes the derivative.
-        step = now >> 1
-        ring[(step & _CHANGE_MASK) + _CHANGES] = change
-        total = total + change - ring[((step - state[_HIGH_PASS]) & _CHANGE_MASK) + _CHANGES]
-        slope = ring[((step - middle) & _CHANGE_MASK) + _CHANGES] * state[_HIGH_PASS] - total
+        pair = now >> 1
+        ring[(pair & _CHANGE_MASK) + _CHANGES] = change
+        total = total + change - ring[((pair - state[_HIGH_PASS]) & _CHANGE_MASK) + _CHANGES]
+        slope = ring[((pair - middle) & _CHANGE_MASK) + _CHANGES] * state[_HIGH_PASS] - total
         band += slope
 
         if slope < 0:
@@ -286,4 +291,4 @@ def create(
     least_slope = FLOOR_UV_PER_MS * UNITS_PER_MV * 2 * high_pass // fs
     state[_FLOOR] = (least_slope * least_slope * window) >> 10
     state[_HOLD] = samples_in(REFRACTORY_MS, fs) // 2
-    return Detector(fs, _scan, state, zeros("H", _SLOPES + window), FIRST_VARIABLE)
+    return Detector(fs, _scan, state, zeros("H", _SLOPES + window), _FIRST_VARIABLE, _SETTINGS)

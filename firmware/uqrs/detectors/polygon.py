@@ -3,7 +3,7 @@
 from uqrs.arrays import samples_in, zeros
 from uqrs.detectors.base import Detector
 from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
-from uqrs.detectors.timing_rules import FIRST_VARIABLE, judge, new_state
+from uqrs.detectors.timing_rules import judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {
@@ -24,43 +24,48 @@ FIRST_AREA = const(1400)  # assumed until the first beat
 LARGEST_AREA = const(1 << 19)
 REMEMBERED = const(5)  # beats that set the threshold
 
-# As in timing_rules.py.
+# copied from uqrs.detectors.timing_rules
 _NOISE = const(0)
 _WEAK = const(1)
 _STRONG = const(2)
 _SILENCE = const(1)
 _BEAT = const(2)
 _RECOVERED_FIRST = const(4)
-_BEAT_SIZE = const(23)
-_LAST_RR = const(27)
-_LEISURE = const(28)
+_FIRST_VARIABLE = const(6)
+_BEAT_SIZE = const(14)
+_LAST_RR = const(18)
+_LEISURE = const(19)
+_OWN_VARIABLES = const(20)
+# end
 
-_LOW_PASS = const(6)
-_MULTIPLIER = const(7)  # with _SHIFT, from the low-pass filter's output to the fine unit
-_SHIFT = const(8)
-_LEAK = const(9)  # the share of its output that the filter forgets a sample, in 1/1024
-_SIDES = const(10)  # the window's points, less one
-_DELAY = const(11)
-_HOLD = const(12)
-_PERCENT = const(13)
-_REACH = const(14)
-
-_RISE = const(29)  # of the low-passed signal over a sample; up to _NOW, all are stored with _BIAS
-_FILTERED = const(30)
-_AREA = const(31)  # with its sign
-_AREA_1 = const(32)  # a sample earlier
-_AREA_2 = const(33)
-_AREA_3 = const(34)
-_LEFT_SUM = const(35)  # the candidate's, as in equations 6 and 7
-_RIGHT_SUM = const(36)
-_NOW = const(37)
-_BEST = const(38)  # the candidate's area
-_WAIT = const(39)  # samples until the candidate is weighed
-_LEAN = const(40)
-_LEVEL = const(41)  # the mean of the last two values of _MIDRANGE
-_MIDRANGE = const(42)
-_PEAKS = const(43)  # the last beats' areas, newest first
+# layout from _OWN_VARIABLES
+_RISE = const(20)  # of the low-passed signal over a sample; up to _NOW, all are stored with _BIAS
+_FILTERED = const(21)
+_AREA = const(22)  # with its sign
+_AREA_1 = const(23)  # a sample earlier
+_AREA_2 = const(24)
+_AREA_3 = const(25)
+_LEFT_SUM = const(26)  # the candidate's, as in equations 6 and 7
+_RIGHT_SUM = const(27)
+_NOW = const(28)
+_BEST = const(29)  # the candidate's area
+_WAIT = const(30)  # samples until the candidate is weighed
+_LEAN = const(31)
+_LEVEL = const(32)  # the mean of the last two values of _MIDRANGE
+_MIDRANGE = const(33)
+_PEAKS = const(34)  # [REMEMBERED] the last beats' areas, newest first
+_SETTINGS = const(39)  # [0]
+_LOW_PASS = const(39)
+_MULTIPLIER = const(40)  # with _SHIFT, from the low-pass filter's output to the fine unit
+_SHIFT = const(41)
+_LEAK = const(42)  # the share of its output that the filter forgets a sample, in 1/1024
+_SIDES = const(43)  # the window's points, less one
+_DELAY = const(44)
+_HOLD = const(45)
+_PERCENT = const(46)
+_REACH = const(47)
 _SLOTS = const(48)
+# end
 _BIAS = const(1 << 29)
 
 # The ring holds the ECG, then the filtered signal in the portrait's unit, raised by _MIDDLE.
@@ -90,7 +95,7 @@ def _learn(state: ptr32, area: int) -> int:
         area = state[_LEVEL] << 2  # so that one artefact cannot hide the beats after it
     smallest = area
     largest = area
-    for slot in range(_SLOTS - 1, _PEAKS, -1):
+    for slot in range(_PEAKS + REMEMBERED - 1, _PEAKS, -1):
         earlier = state[slot - 1]
         state[slot] = earlier
         if earlier > largest:
@@ -128,7 +133,7 @@ def _weigh(state: ptr32, ring: ptr16, now: int, area: int) -> int:
     if verdict >= _BEAT:
         _learn(state, state[_BEAT_SIZE])
     elif verdict == _SILENCE and state[_LEVEL] > FLOOR_AREA:
-        for slot in range(_LEVEL, _SLOTS):
+        for slot in range(_LEVEL, _PEAKS + REMEMBERED):
             state[slot] >>= 2
     return verdict
 
@@ -243,4 +248,4 @@ def create(
     state[_HOLD] = samples_in(hold_ms, fs)
     state[_PERCENT] = threshold_percent
     state[_REACH] = samples_in(REACH_MS, fs)
-    return Detector(fs, _scan, state, zeros("H", _RING_LENGTH), FIRST_VARIABLE)
+    return Detector(fs, _scan, state, zeros("H", _RING_LENGTH), _FIRST_VARIABLE, _SETTINGS)

@@ -37,16 +37,16 @@ def locate(state: ptr32, ring: ptr16, mask: int, centre: int, reach: int, lean_s
     bottom = top
     top_at = 0
     bottom_at = 0
-    step = 0
-    while span - step:
-        step += 1
-        value = ring[(first + step) & mask]
+    offset = 0
+    while span - offset:
+        offset += 1
+        value = ring[(first + offset) & mask]
         if value > top:
             top = value
-            top_at = step
+            top_at = offset
         elif value < bottom:
             bottom = value
-            bottom_at = step
+            bottom_at = offset
 
     ends = ring[first] + ring[(first + span) & mask]
     rise = top + top - ends
@@ -66,7 +66,7 @@ def locate(state: ptr32, ring: ptr16, mask: int, centre: int, reach: int, lean_s
         top_at = bottom_at
 
     # A clipped wave has a flat top: take its middle.
-    step = top_at
-    while step < span and ring[(first + step + 1) & mask] == top:
-        step += 1
-    return ((top_at + step) >> 1) - reach
+    offset = top_at
+    while offset < span and ring[(first + offset + 1) & mask] == top:
+        offset += 1
+    return ((top_at + offset) >> 1) - reach

@@ -14,7 +14,12 @@ PARAMETERS = {
 HIGHEST_RISE = const(32767)  # counts: keeps the product under 2^30
 T_WAVE_SHIFT = const(2)  # a quarter of the product is half the slope
 
+# copied from uqrs.detectors.base
 _AGE = const(0)
+_FIRST_SLOT = const(3)
+# end
+
+# layout from _FIRST_SLOT
 # Settings
 _SPAN = const(3)
 _THRESHOLD = const(4)
@@ -27,6 +32,7 @@ _TO_BEAT = const(9)  # the product that a new candidate must exceed
 _PENDING = const(10)
 _WAIT = const(11)  # samples until the hold, or after it the T-wave test, is over
 _SLOTS = const(12)
+# end
 _MASK = const(31)
 
 

@@ -3,8 +3,8 @@
 A kernel finds the peaks of its own feature, grades each against its own thresholds, and hands it
 to judge(), which applies the refractory time, the T-wave test and search-back.
 
-The rules live in the kernel's state array: their settings in slots 3 to 5, their variables in 15
-to 28. The kernel has 6 to 14 for its settings, and 29 onwards for its variables.
+The rules live in the kernel's state array. The kernel's own variables follow theirs, from
+OWN_VARIABLES, and then its settings.
 """
 
 from uqrs.arrays import samples_in, zeros
@@ -31,33 +31,40 @@ BEAT = const(2)
 RECOVERED = const(3)  # search-back found an earlier beat
 RECOVERED_FIRST = const(4)  # so too, and the candidate must be offered again at the next sample
 
+# copied from uqrs.detectors.base
 _AGE = const(0)
+_FIRST_SLOT = const(3)
+# end
+
+# layout from _FIRST_SLOT
 _SECOND = const(3)
-_REFRACTORY = const(4)
+REFRACTORY = const(4)
 _T_WAVE = const(5)
 
-FIRST_VARIABLE = const(15)
-_CLOCK = const(15)  # when judge() last ran, modulo 2^28
-_SINCE = const(16)  # samples from the last beat's peak until then
-_QUIET = const(17)  # the same from its report, less a second for each SILENCE
-_RESERVE_GAP = const(18)  # from the last beat to the best weak candidate since, or 0
-_RESERVE_SIZE = const(19)
-_RESERVE_HEIGHT = const(20)
-_RESERVE_SLOPE = const(21)
-_BEAT_SLOPE = const(22)
-# Kernels read these, and may replace _OVERDUE after a beat.
-_BEAT_SIZE = const(23)
-_BEAT_HEIGHT = const(24)
-_MEAN_RR = const(25)  # in 1/8 sample; 0 before the first beat
-_OVERDUE = const(26)  # the gap at which search-back starts
-_LAST_RR = const(27)  # 0 until the second beat
-_LEISURE = const(28)  # samples for which judge() need not be called, unless for a candidate
+FIRST_VARIABLE = const(6)  # [0]
+_CLOCK = const(6)  # when judge() last ran, modulo 2^28
+_SINCE = const(7)  # samples from the last beat's peak until then
+_QUIET = const(8)  # the same from its report, less a second for each SILENCE
+_RESERVE_GAP = const(9)  # from the last beat to the best weak candidate since, or 0
+_RESERVE_SIZE = const(10)
+_RESERVE_HEIGHT = const(11)
+_RESERVE_SLOPE = const(12)
+_BEAT_SLOPE = const(13)
+# Kernels read these, and may replace OVERDUE after a beat.
+BEAT_SIZE = const(14)
+BEAT_HEIGHT = const(15)
+MEAN_RR = const(16)  # in 1/8 sample; 0 before the first beat
+OVERDUE = const(17)  # the gap at which search-back starts
+LAST_RR = const(18)  # 0 until the second beat
+LEISURE = const(19)  # samples for which judge() need not be called, unless for a candidate
+OWN_VARIABLES = const(20)
+# end
 
 
 def new_state(fs: int, slots: int) -> "array[int]":
     state = zeros("i", slots)
     state[_SECOND] = fs
-    state[_REFRACTORY] = samples_in(REFRACTORY_MS, fs)
+    state[REFRACTORY] = samples_in(REFRACTORY_MS, fs)
     state[_T_WAVE] = samples_in(T_WAVE_MS, fs)
     return state
 
@@ -67,22 +74,22 @@ def _accept(state: ptr32, gap: int, size: int, height: int, slope: int) -> int:
     state[_SINCE] -= gap
     state[_AGE] = state[_SINCE]
     state[_QUIET] = 0
-    state[_LEISURE] = LONGEST_RR_S * state[_SECOND]
+    state[LEISURE] = LONGEST_RR_S * state[_SECOND]
     state[_RESERVE_GAP] = 0
     state[_RESERVE_SIZE] = 0
-    state[_BEAT_SIZE] = size
-    state[_BEAT_HEIGHT] = height
+    state[BEAT_SIZE] = size
+    state[BEAT_HEIGHT] = height
     state[_BEAT_SLOPE] = slope
-    mean = state[_MEAN_RR]
+    mean = state[MEAN_RR]
     if mean == 0:
         mean = state[_SECOND] << 3
     else:
         if gap > LONGEST_RR_S * state[_SECOND]:
             gap = LONGEST_RR_S * state[_SECOND]
         mean += gap - (mean >> 3)
-        state[_LAST_RR] = gap
-    state[_MEAN_RR] = mean
-    state[_OVERDUE] = (3 * mean) >> 4
+        state[LAST_RR] = gap
+    state[MEAN_RR] = mean
+    state[OVERDUE] = (3 * mean) >> 4
     return 0
 
 
@@ -103,10 +110,10 @@ def judge(state: ptr32, now: int, age: int, grade: int, size: int, height: int, 
     state[_SINCE] = since
 
     gap = since - age
-    if state[_MEAN_RR] == 0:
+    if state[MEAN_RR] == 0:
         if gap <= 0 or grade == WEAK:
             grade = NOISE
-    elif gap < state[_REFRACTORY]:
+    elif gap < state[REFRACTORY]:
         grade = NOISE
     elif gap < state[_T_WAVE] and slope < state[_BEAT_SLOPE] >> 1:
         grade = NOISE
@@ -121,7 +128,7 @@ def judge(state: ptr32, now: int, age: int, grade: int, size: int, height: int, 
     if grade == STRONG:
         waited = gap
     reserve = state[_RESERVE_GAP]
-    if reserve > 0 and waited > state[_OVERDUE]:
+    if reserve > 0 and waited > state[OVERDUE]:
         _accept(state, reserve, state[_RESERVE_SIZE], state[_RESERVE_HEIGHT], state[_RESERVE_SLOPE])
         if grade == STRONG:
             return RECOVERED_FIRST
@@ -136,7 +143,7 @@ def judge(state: ptr32, now: int, age: int, grade: int, size: int, height: int, 
         verdict = SILENCE
         leisure = state[_SECOND]
     state[_QUIET] = LONGEST_RR_S * state[_SECOND] - leisure
-    if reserve > 0 and leisure > state[_OVERDUE] - since:
-        leisure = state[_OVERDUE] - since
-    state[_LEISURE] = leisure
+    if reserve > 0 and leisure > state[OVERDUE] - since:
+        leisure = state[OVERDUE] - since
+    state[LEISURE] = leisure
     return verdict

@@ -20,7 +20,12 @@ REFRACTORY_MS = const(150)
 BALLOTS = const(4)  # kept for each member, since another's search-back may support an older one
 OLDEST = const(30000)  # samples after which a peak is forgotten
 
+# copied from uqrs.detectors.base
 _AGE = const(0)
+_FIRST_SLOT = const(3)
+# end
+
+# layout from _FIRST_SLOT
 _AGREEMENT = const(3)
 _REFRACTORY = const(4)
 _MAJORITY = const(5)
@@ -30,12 +35,15 @@ _END = const(6)  # of the state
 _ELAPSED = const(7)  # samples since the ages were brought up to date
 _LAST_BEAT = const(8)
 _MEMBERS = const(9)
+# end
 
 # Each member's part of the state.
+# layout from 0
 _AHEAD = const(0)  # samples that it has taken beyond the vote's own place
 _PENDING = const(1)  # the peak that it reported at the last of them, not yet cast
-_NEWEST = const(2)  # its ballots
+_NEWEST = const(2)  # [BALLOTS] its ballots
 _STRIDE = const(6)
+# end
 
 
 @micropython.viper

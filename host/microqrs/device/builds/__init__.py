@@ -46,8 +46,8 @@ def can_compile(form: str) -> bool:
 def build(form: str, firmware: Path | None = None, compiled: bool = True) -> Path:
     """A folder that holds `uqrs`: as SOURCE, as PLAIN source, or as .mpy files for an architecture.
 
-    Without `compiled`, the kernels stay viper. Line numbers take about 3 kB of heap, so only a
-    user's own `firmware` keeps them in .mpy files. Builds are cached by their content.
+    Without `compiled`, the kernels stay viper. Line numbers and the names of constants take heap,
+    so only a user's own `firmware` keeps them in .mpy files. Builds are cached by their content.
     """
     source = source_dir(firmware)
     # Read once, so that a file saved during the build cannot end up under the wrong digest.
@@ -55,9 +55,9 @@ def build(form: str, firmware: Path | None = None, compiled: bool = True) -> Pat
         f"uqrs/{path.relative_to(source).as_posix()}": path.read_bytes()
         for path in sorted(source.rglob("*.py"))
     }
-    compiled, line_numbers = compiled and can_compile(form), firmware is not None
+    compiled, smallest = compiled and can_compile(form), firmware is None
     tools = [_version("mpy-cross"), _version("llvmlite")]
-    digest = hashlib.sha256(repr((tools, compiled, line_numbers, sources)).encode())
+    digest = hashlib.sha256(repr((tools, compiled, smallest, sources)).encode())
     for builder in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(builder.read_bytes())
     built = cache_dir() / "builds" / f"{form}-{digest.hexdigest()[:16]}"
@@ -67,7 +67,7 @@ def build(form: str, firmware: Path | None = None, compiled: bool = True) -> Pat
     if form in (SOURCE, PLAIN, POLLED):
         modules = Modules({name: _as_text(form, name, text) for name, text in sources.items()})
     else:
-        modules = build_modules(sources, form, compiled, line_numbers)
+        modules = build_modules(sources, form, compiled, smallest)
     facts = {"functions": modules.functions, "warnings": modules.warnings}
     _save(built, modules.files | {_RECORD: json.dumps(facts).encode()})
     return built

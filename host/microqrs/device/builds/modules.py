@@ -11,6 +11,7 @@ from microqrs.common.saving import cache_dir, written_aside
 from microqrs.device.builds import plain, xtensa
 from microqrs.device.builds.compiler import Compiler, LateRefusal, backend
 from microqrs.device.builds.cross import cross_compile
+from microqrs.device.builds.folding import fold_constants
 from microqrs.device.builds.scopes import Kernel, viper_functions
 
 # An ESP32 never frees machine code, so it also gets these packages as bytecode, under uqrs/plain.
@@ -29,13 +30,16 @@ class Modules:
 
 
 def build_modules(
-    sources: Mapping[str, bytes], architecture: str, compiled: bool, line_numbers: bool
+    sources: Mapping[str, bytes], architecture: str, compiled: bool, smallest: bool
 ) -> Modules:
+    """The `smallest` modules have no line numbers, and no constants that are only for reading."""
     trees = {
         file: plain.without_stand_ins(plain.lean(plain.parse(text, file)))
         for file, text in sources.items()
     }
-    modules = Modules()
+    if smallest:
+        fold_constants(trees)
+    modules, line_numbers = Modules(), not smallest
     if compiled:
         try:
             modules = _compiled(trees, architecture, line_numbers)

@@ -82,6 +82,11 @@ class Scopes:
             file, name = self.files.get(found.module, ""), found.name
         return None
 
+    def imported_file(self, file: str, name: str) -> str | None:
+        """The file of the module that a name stands for, as after `from uqrs import protocol`."""
+        found = self._own[file].get(name)
+        return self.files.get(".".join(found)) if isinstance(found, _Import) else None
+
     def kernels(self) -> list[Kernel]:
         meanings = (meaning for own in self._own.values() for meaning in own.values())
         return [meaning for meaning in meanings if isinstance(meaning, Kernel)]
