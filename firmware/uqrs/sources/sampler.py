@@ -120,9 +120,13 @@ class Sampler:
         state[_PERIOD_US] = 1_000_000 // rate_hz
         state[_SLACK_US] = state[_PERIOD_US] // 16
         state[_SHIFT] = shift
-        state[_BRIDGE] = samples_in(BRIDGE_MS, rate_hz)
         self._read = read
         self._rate_hz = rate_hz
+        self.bridge()
+
+    def bridge(self, longest_ms: int = BRIDGE_MS) -> None:
+        """Whoever stalls the timer where no beat is expected may have a longer gap bridged."""
+        self.state[_BRIDGE] = samples_in(longest_ms, self._rate_hz)
 
     def watch_leads(self, pins: "list[Callable[[], int]]") -> None:
         self.first_lead = pins[0]
