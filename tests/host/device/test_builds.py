@@ -23,7 +23,7 @@ PACKAGE_JSON = Path(__file__).parents[3] / "package.json"
 )
 def test_the_firmware_compiles_for_each_micropython_board(name, number):
     modules = builds.board_files(load_profile(name).architecture)
-    assert {"lib/uqrs/board.mpy", "lib/uqrs.ble.on_aioble.mpy"} <= set(modules)
+    assert {"lib/uqrs/board.mpy", "lib/uqrs/ble/on_aioble.mpy"} <= set(modules)
     header = modules["lib/uqrs/host/framing.mpy"]
     assert (header[:1], header[1], header[2] & 3) == (b"M", *builds.MPY_FORMAT)
     assert header[2] >> 2 == number  # the architecture, as MicroPython numbers them
@@ -31,7 +31,7 @@ def test_the_firmware_compiles_for_each_micropython_board(name, number):
 
 def test_the_circuitpython_build_is_python_without_viper():
     modules = builds.board_files(builds.POLLED)
-    assert "lib/uqrs.ble.on_adafruit.py" in modules
+    assert "lib/uqrs/ble/on_adafruit.py" in modules
     for path, text in modules.items():
         for node in ast.walk(ast.parse(text, path)):
             for decorator in getattr(node, "decorator_list", []):
