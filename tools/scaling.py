@@ -58,6 +58,31 @@ def write_stamped(folder: Path, pieces: int) -> list[str]:
     return ["a.csv"]
 
 
+def write_packets(folder: Path, pieces: int) -> list[str]:
+    from microqrs.records.synthetic import demo
+
+    packets = (1000 * demo(125).millivolts()).astype(int).reshape(-1, 15).tolist()
+    entries = "".join(f'{{"ecg": {{"Samples": {each}, "Timestamp": %d}}}},' for each in packets)
+    piece_ms = MINUTES_A_PIECE * 60_000
+    with (folder / "a.json").open("w") as file:
+        file.write('{"data": [')
+        for start_ms in range(0, pieces * piece_ms, piece_ms):
+            file.write(entries % tuple(range(start_ms, start_ms + piece_ms, 120)))
+        file.write("{}]}")
+    return ["a.json"]
+
+
+def write_matlab(folder: Path, pieces: int) -> list[str]:
+    import numpy as np
+    from scipy.io import savemat
+
+    from microqrs.records.synthetic import demo
+
+    ecg = np.tile((demo(250).millivolts() * 200).astype(SIGNED_16), pieces)
+    savemat(folder / "a.mat", {"ecg": ecg, "fs": 250}, do_compression=True)
+    return ["a.mat"]
+
+
 def _repeat(path: Path, header: bytes, piece: bytes, pieces: int) -> None:
     with path.open("wb") as file:
         file.write(header)
@@ -70,6 +95,8 @@ WRITERS: dict[str, Callable[[Path, int], list[str]]] = {
     "edf": write_edf,
     "counts": write_counts,
     "stamped": write_stamped,
+    "packets": write_packets,
+    "matlab": write_matlab,
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from microqrs.common.errors import LinkError
 from uqrs import protocol
 
 __all__ = ["Beat", "Boundaries", "Fibrillation", "Primitive", "Sketch", "Status"]
@@ -114,6 +115,8 @@ class EventDecoder:
             return Primitive._make((self.unwrap(fields[0]), *fields[1:header], fields[header:]))
         if kind not in _TYPES:
             return None
+        if len(fields) != len(_TYPES[kind]._fields):
+            raise LinkError(f"the board sent a malformed message of kind {kind}")
         return _TYPES[kind]._make((self.unwrap(fields[0]), *fields[1:]))
 
     def unwrap(self, position: int) -> int:

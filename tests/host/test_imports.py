@@ -25,7 +25,8 @@ STAGES = {
         __init__ board desktop
     """,
     "microqrs": """
-        events common
+        common
+        events
         records reference
         analysis
         device

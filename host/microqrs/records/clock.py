@@ -86,7 +86,7 @@ def measure_pace(stamps: Floats, exact: bool = False) -> Pace | None:
     if not exact and not modulus and (carries := _carries(spans, rows, steady)).any():
         steady |= carries
         period = float(spans[steady].sum() / rows[steady].sum())
-        noise = error = max(noise, float(spans.min()))
+        noise = error = max(noise, float(np.median(spans)))
     stretches = 1 + int(np.count_nonzero(~steady))
     precision = error * math.sqrt(stretches) / spans[steady].sum()
     # A computer that stamps rows as they arrive stalls now and then, and gets the backlog at once.
@@ -109,10 +109,10 @@ def _carries(spans: Floats, rows: NDArray[np.intp], steady: NDArray[np.bool_]) -
 
     They are one digit off, like those at a lost row, but they recur at even distances.
     """
-    digit = 10.0 ** round(math.log10(np.median(spans)))
-    odd = ~steady & (np.abs(np.abs(spans - rows * digit) / digit - 1) < 0.01)
+    digit = 10.0 ** round(math.log10(max(np.median(spans), 1e-300)))
+    odd = ~steady & (np.abs(np.abs(spans - rows * digit) - digit) < 0.01 * digit)
     apart = np.diff(np.cumsum(rows)[odd])
-    if len(apart) >= _FEWEST_CARRIES - 1 and abs(np.median(spans) / digit - 1) < 0.01:
+    if len(apart) >= _FEWEST_CARRIES - 1 and abs(np.median(spans) - digit) < 0.01 * digit:
         usual = np.median(apart)
         if usual > 2 and np.mean(np.abs(apart - usual) <= max(1, 0.3 * usual)) > 0.7:
             return odd

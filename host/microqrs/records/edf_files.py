@@ -94,7 +94,7 @@ def read(path: Path, request: Request) -> Recording:
         check_whole(records * record_s, file.stated_records * record_s, request.seconds, str(path))
         records = min(records, file.stated_records)
     check_extent(fs_hz, records * per_record, request.seconds, str(path))
-    step = max(1, min(_BYTES_AT_ONCE // file.record_bytes, CHUNK_SAMPLES // per_record))
+    at_once = max(1, min(_BYTES_AT_ONCE // file.record_bytes, CHUNK_SAMPLES // per_record))
     origin_s, sample_count = 0.0, records * per_record
     if file.discontinuous:
         origin_s, last_s = file.onsets_s(file.load(0, 1) + file.load(records - 1, 1))
@@ -103,8 +103,8 @@ def read(path: Path, request: Request) -> Recording:
 
     def placed() -> Iterator[Placed]:
         end = 0
-        for first in range(0, records, step):
-            content = file.load(first, min(step, records - first))
+        for first in range(0, records, at_once):
+            content = file.load(first, min(at_once, records - first))
             # A whole zero keeps the counts whole, at the cost of under half a count of offset.
             values = (file.parse(content).signals[index].digital - float(round(zero))) / gain
             positions = first * per_record + np.arange(len(values))

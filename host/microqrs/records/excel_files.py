@@ -30,7 +30,7 @@ _WHAT = "an Excel workbook"
 
 
 def read(path: Path, request: Request) -> Recording:
-    openpyxl = require_library("openpyxl", path, _WHAT, "save it as CSV")
+    excel = require_library("openpyxl.reader.excel", path, _WHAT, "save it as CSV")
     with (
         path.open("rb") as file,  # given a path, openpyxl would go by its extension
         library_errors(path, _WHAT, "save it as CSV"),
@@ -41,8 +41,10 @@ def read(path: Path, request: Request) -> Recording:
             raise InputError(f"{path} has a password, or is of Excel 97-2003: save it as CSV")
         with zipfile.ZipFile(file) as archive:
             _check_sizes(archive, path)
-        options = {"read_only": True, "data_only": True, "keep_links": False}
-        with closing(openpyxl.load_workbook(file, **options)) as book:
+        reader = excel.ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+        reader.read_chartsheet = lambda *_: None  # which load_workbook would load whole
+        reader.read()
+        with closing(reader.wb) as book:
             sheet = max(book.worksheets[:_MOST_SHEETS_JUDGED], key=_promise)
             return read_lines(_blocks(sheet), path, request, f"sheet {sheet.title!r}")
 

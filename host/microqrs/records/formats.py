@@ -80,6 +80,8 @@ def reader_for(path: Path) -> str:
     with path.open("rb") as file:
         start = file.read(_START_BYTES)
     by_suffix = next((each.name for each in READERS if suffix in each.suffixes.split()), None)
+    if b"\n" in start and b"\0" not in start and not _by_signature(READERS, start):
+        by_suffix = by_suffix and TEXT  # such as the .mat that MATLAB writes with -ascii
     header = path.with_suffix(".hea")
     if suffix not in _TEXT_SUFFIXES and header.is_file():
         # PhysioNet's challenges keep a record's samples in a .mat file, and its rate in the header.

@@ -99,9 +99,9 @@ class Resampler:
 
         result = np.full(len(positions), np.nan)
         outside_gaps = np.flatnonzero(~np.isnan(self._buffer[starts + self._reach]))
-        step = max(1, _PRODUCTS_AT_ONCE // windows.shape[1])
-        for first in range(0, len(outside_gaps), step):
-            rows = outside_gaps[first : first + step]
+        at_once = max(1, _PRODUCTS_AT_ONCE // windows.shape[1])
+        for first in range(0, len(outside_gaps), at_once):
+            rows = outside_gaps[first : first + at_once]
             result[rows] = _weigh(windows[starts[rows]], self._weights[phases[rows]])
 
         self._buffer = self._buffer[starts[-1] :].copy()

@@ -63,10 +63,10 @@ class _Segment:
 
     def chunks(self) -> Iterator[Millivolts]:
         per_frame, in_all = self.signal.per_frame, sum(each.per_frame for each in self.signals)
-        step = max(1, min(CHUNK_SAMPLES // per_frame, _MOST_SAMPLES_AT_ONCE // in_all))
+        at_once = max(1, min(CHUNK_SAMPLES // per_frame, _MOST_SAMPLES_AT_ONCE // in_all))
         last = None
-        for start in range(0, self.frames, step):
-            stop = min(start + step, self.frames)
+        for start in range(0, self.frames, at_once):
+            stop = min(start + at_once, self.frames)
             if last is not None and self.signal.storage == _DIFFERENCES:
                 # wfdb sums the differences from wherever it starts, so each piece is joined on.
                 overlapping = self._read(start - 1, stop)[per_frame - 1 :]

@@ -8,6 +8,7 @@ from microqrs.common.errors import InputError, LinkError
 from microqrs.common.settings import Settings
 from microqrs.device.link.frames import Frame, FrameParser, encode
 from microqrs.device.link.injection import Injection
+from microqrs.events import EventDecoder
 from support.bench_board import BenchBoard
 from support.live import greeted
 from support.pipelines import expected_events
@@ -115,3 +116,11 @@ def test_the_board_refuses_what_it_cannot_run_and_goes_on(expected):
     with pytest.raises(InputError, match="whole rates of 200 to 360 Hz, not 90"):
         Injection(greeted(board), SETTINGS.start_body(90, 200))
     assert replayed(board) == expected
+
+
+@pytest.mark.parametrize(("kind", "length"), [(protocol.STATUS, 16), (protocol.COST, 8)])
+def test_a_sound_frame_with_the_wrong_number_of_fields_is_a_link_error(kind, length):
+    with pytest.raises(LinkError, match="malformed"):
+        EventDecoder().decode(kind, Frame(kind, 0, bytes(length)).fields())
+    with pytest.raises(LinkError, match="malformed"):
+        Frame(protocol.HEALTH, 0, bytes(10)).fields(protocol.HEALTH_FIELDS)

@@ -129,6 +129,11 @@ def test_structures_and_cells_are_looked_into(tmp_path):
     assert_beats(open_record(tmp_path / "a.mat"))
 
 
+def test_a_mat_file_saved_as_ascii_is_text(tmp_path):
+    np.savetxt(tmp_path / "a.mat", ROWS)
+    assert_beats(open_record(tmp_path / "a.mat"))
+
+
 def biopac_channels(kind):
     ecg = sampled(500)[1]
     stored = (1, ecg) if kind == "doubles" else (1 / 3277, np.rint(3277 * ecg).astype("<i2"))
@@ -166,7 +171,8 @@ def test_a_truncated_file_is_refused(tmp_path, name, share):
 
 
 @pytest.mark.parametrize(
-    ("name", "module"), [("a.xlsx", "openpyxl"), ("7.3.mat", "h5py"), ("a.acq", "bioread.reader")]
+    ("name", "module"),
+    [("a.xlsx", "openpyxl.reader.excel"), ("7.3.mat", "h5py"), ("a.acq", "bioread.reader")],
 )
 def test_without_the_extra_both_ways_on_are_named(tmp_path, monkeypatch, name, module):
     path = written(tmp_path / name)

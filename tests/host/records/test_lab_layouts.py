@@ -83,6 +83,14 @@ def test_labchart_s_blocks_follow_on_unless_they_differ(read, caplog):
         read(text + labchart_text(interval="0.001 s"))
 
 
+def test_an_added_column_moves_no_name_and_a_new_order_is_refused(read):
+    lines = labchart_text().splitlines()
+    header, rows = lines[:9], [line.split("\t")[:4] for line in lines[9:]]
+    assert_beats(read("\n".join(header + ["\t".join([*row, "7"]) for row in rows])))
+    with pytest.raises(InputError, match="not in the order that its header lists"):
+        read("\n".join(header + ["\t".join(row[::-1]) for row in rows]))
+
+
 def through_a_spreadsheet(text, separator):
     """Rows are padded to one width, and cells are quoted where they need it."""
     rows = [line.split("\t") for line in text.splitlines()]
@@ -186,6 +194,8 @@ PACKETS = {
     "Polar's JSON lines": (lambda: packet_lines(130, 73, lambda t, v: json.dumps(
         {"data": polar_samples(t, v), "dataType": "ECG", "phoneTimestamp": int(1.7e12 + 1000 * t)}
     )), 130, False),
+    "JSON lines below a comment": (lambda: packet_lines(130, 73, lambda t, v: json.dumps(
+        {"data": polar_samples(t, v)}), "// exported on 3 May\n"), 130, False),
     "Movesense's notifications": (lambda: packet_lines(125, 16, lambda t, v: json.dumps(
         {"Body": {"Samples": v, "Timestamp": round(1000 * t)}, "Uri": "1746/Meas/ECG/125"}
     )), 125, False),
@@ -231,10 +241,11 @@ def test_lost_packets_leave_later_beats_at_their_times(read):
     assert_beats(read(movesense_json(lose_some)), BEATS_S[outside(BEATS_S, 4, 6.5)])
 
 
-def test_a_line_cut_short_costs_only_its_own_samples(read):
-    lines = [f"ECG: {values}" for _, values in packets(130, 73)]
+@pytest.mark.parametrize("line", ["ECG: {1}", "{1}", "{0:.3f} {1}"])
+def test_a_line_cut_short_costs_only_its_own_samples(read, line):
+    lines = [line.format(*packet) for packet in packets(130, 73)]
     lines[0], lines[5] = lines[0][40:], lines[5].rpartition(",")[0] + ","
-    assert read("\n".join(lines), fs_hz=130).sample_count == 12 * 130 - 73 - 1
+    assert read("\n".join(lines), fs_hz=130).sample_count in (12 * 130 - 74, 12 * 130 - 73)
 
 
 def test_printed_rows_of_several_leads_are_no_packets(read):

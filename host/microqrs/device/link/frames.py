@@ -4,6 +4,7 @@ import re
 import struct
 from binascii import crc_hqx
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -27,12 +28,13 @@ class Frame(NamedTuple):
     sequence: int
     body: bytes
 
-    def fields(self) -> tuple[int, ...]:
-        """The whole numbers of a message that has a layout."""
-        try:
-            return _layout(self.kind, len(self.body)).unpack(self.body)
-        except struct.error as error:
-            raise LinkError(f"the board sent a malformed message of kind {self.kind}") from error
+    def fields(self, count: int | None = None) -> tuple[int, ...]:
+        """The whole numbers of a message that has a layout: all, or the first `count`."""
+        with suppress(struct.error):
+            numbers = _layout(self.kind, len(self.body)).unpack(self.body)
+            if len(numbers) >= (count or 0):
+                return numbers[:count]
+        raise LinkError(f"the board sent a malformed message of kind {self.kind}")
 
 
 @lru_cache(maxsize=1024)

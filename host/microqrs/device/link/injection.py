@@ -44,7 +44,7 @@ class Injection:
 
     def finish(self) -> list[Event]:
         self._connection.send(protocol.END)
-        (taken,) = self._await(protocol.DONE).fields()
+        (taken,) = self._await(protocol.DONE).fields(1)
         if taken != self._sample_count & protocol.POSITION_MASK:
             raise LinkError(f"the board took {taken} samples of the {self._sample_count} sent")
         return self._take_events()

@@ -243,7 +243,7 @@ class Live:
             sample = self._number(position, len(counts))
             self._items.append(Samples(sample, np.array(counts, np.int16)))
         elif frame.kind == protocol.HEALTH:
-            self._update_health(*frame.fields()[: protocol.HEALTH_FIELDS])
+            self._update_health(*frame.fields(protocol.HEALTH_FIELDS))
         elif frame.kind == protocol.FAULT:
             self._items.append(Notice(self._latest, printable(frame.body.decode(errors="replace"))))
         elif frame.kind in protocol.LAYOUTS and (

@@ -14,7 +14,7 @@ from microqrs.records.recording import as_samples
 
 _WRAPPING = " \t\xa0\"'()[]="
 _NUMBER = re.compile(
-    r"(?:b')?(?P<number>[-+]?(?:\d{1,3}(?:[ '’.,]\d{3})+(?:[.,]\d+)?|\d+[.,]?\d*|[.,]\d+)"  # noqa: RUF001
+    r"(?:b')?(?P<number>[-+]?(?:[1-9]\d{0,2}(?:[ '’.,]\d{3})+(?:[.,]\d+)?|\d+[.,]?\d*|[.,]\d+)"  # noqa: RUF001
     r"(?:[eE][-+]?\d+)?) ?(?P<unit>[munµμ]?[Vs])?(?:\\[rn])*[,;]?"
 )
 _ACCOUNTANTS_NEGATIVE = re.compile(r'[ "]*(?:\((\d[\d.,]*(?<!,))\)|(\d[\d.,]*)-)[ "]*')
@@ -148,13 +148,13 @@ class TimeReader:
 
 
 def _days_between(earlier: str, later: str) -> int:
-    """Whether 01/02 is in January or February, the shorter step is the one a recording makes."""
-    steps = [
+    """01/02 may be in January or February: take the reading that puts the dates closest."""
+    distances = [
         after - before
         for before, after in zip(_ordinals(earlier), _ordinals(later), strict=True)
         if before and after
     ]
-    return min(steps, key=abs, default=1)
+    return min(distances, key=abs, default=1)
 
 
 def _ordinals(text: str) -> list[int | None]:

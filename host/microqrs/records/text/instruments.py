@@ -8,25 +8,27 @@ Settings, from LabChart and BioSPPy:        AcqKnowledge and Biopac Student Lab:
     # Labels:= ECG                              sec,CH1,CH2
                                                 ,6000 samples,6000 samples
 
-Either way the channels are the table's last columns, after any times.
+Either way the channels follow any columns of times and dates, in the order listed.
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
 
 from microqrs.common.errors import InputError
-from microqrs.records.text.cells import is_missing, is_number, is_time
+from microqrs.records.columns import Column
 from microqrs.records.units import voltage_unit
 
 _LINES_SEARCHED = 600
 _PADDING = ' \t,;"'  # what a spreadsheet puts around a line's only cell
-_SETTING = re.compile(r'[#%" ]*([A-Za-z][A-Za-z ()]{1,30}?) *(?::=|=(?="?(?:[\t,;]|$)))"?(.*)')
+_SETTING = re.compile(r'[#%" ]*([A-Za-z][A-Za-z ()]{1,30}?) *(?::=|=(?= *"?(?:[\t,;]|$)))"?(.*)')
 _NAMES_KEY = re.compile(r"(channel ?)?(titles?|labels?)|channel ?names?|columns")
 _UNITS_KEY = re.compile(r"unit(s| ?names?)?|range")
 _FIXED_KEYS = ("interval", "channeltitle")  # which every block of a file must share
 _CHANNEL_COUNT = re.compile(r"(\d{1,3}) channels?", re.IGNORECASE)
-_INPUT = re.compile(r"CH ?\d+", re.IGNORECASE)
-_SAMPLE_COUNT = re.compile(r"(\d[\d.,]*( samples)?)?", re.IGNORECASE)
+_INPUT = re.compile(r"\bCH\d+\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,21 @@ class InstrumentHeader:
     # Biopac works its times out from the interval, and rounds them to six digits.
     has_computed_times: bool = False
 
-    def describe(
-        self, names: list[str], table: list[list[str]]
-    ) -> tuple[list[str], list[str | None]]:
-        """Each column's name and unit. A row of `names` just above the table takes precedence."""
-        used = max((i + 1 for i, column in enumerate(table) if _holds_samples(column)), default=0)
-
-        def aligned(listed: list[str] | list[str | None]) -> list[str | None]:
-            return [*[None] * (used - len(listed)), *listed, *[None] * len(table)][: len(table)]
-
-        pairs = zip(names, aligned(self.names), strict=True)
-        return [own or listed or "" for own, listed in pairs], aligned(self.units)
+    def describe(self, columns: list[Column], source: str) -> list[Column]:
+        """The columns, with the names and units that are listed for them."""
+        if not self.names:
+            return columns
+        filled = [column for column in columns if np.isfinite(column.head).any()]
+        spare = max(filled[-1].index + 1 - len(self.names), _rises(columns[0])) if filled else 0
+        signals = (column.index for column in filled if not _rises(column))
+        first = min(next(signals, spare), spare, len(columns) - 1)
+        if spare and not _rises(filled[0]) and _rises(filled[-1]):
+            raise InputError(f"{source}: the columns are not in the order that its header lists")
+        described = [replace(column, name=column.name or "time") for column in columns[:first]]
+        units = self.units or [None] * len(self.names)
+        for column, name, unit in zip(columns[first:], self.names, units, strict=False):
+            described.append(replace(column, name=name or column.name, stated_unit=unit))
+        return described + columns[len(described) :]
 
     def without_repeats(self, lines: list[str], source: str) -> list[str]:
         """LabChart writes its settings again above each block. They become empty lines."""
@@ -72,8 +78,10 @@ def read_instrument_header(lines: list[str]) -> InstrumentHeader:
     return _read_biopac(lines) or _read_settings(lines)
 
 
-def _holds_samples(column: list[str]) -> bool:
-    return any(is_number(c) or is_time(c) or (c.strip() and is_missing(c)) for c in column[:200])
+def _rises(column: Column) -> bool:
+    """Whether it holds times, however coarsely they are rounded."""
+    increments = np.diff(column.head[np.isfinite(column.head)])
+    return bool(column.dates or (increments > 0).sum() > 50 * (increments < 0).sum() + 2)
 
 
 def _cells(text: str) -> list[str]:
@@ -120,40 +128,33 @@ def _read_settings(lines: list[str]) -> InstrumentHeader:
 
 def _read_biopac(lines: list[str]) -> InstrumentHeader | None:
     bare = [line.strip(_PADDING) for line in lines]
-    filled = [number for number, line in enumerate(bare) if line][:20]
-    for before, number in zip(filled, filled[1:], strict=False):  # noqa: RUF007
+    filled = [number for number, line in enumerate(bare) if line]
+    for before, number in pairwise(filled[:20]):
         counted = _CHANNEL_COUNT.fullmatch(bare[number])
         if counted and "sec/sample" in bare[before].lower():
             break
     else:
         return None
     count, first = int(counted[1]), number + 1
-    inputs_at = next(
-        (at for at in range(first, len(lines)) if _INPUT.fullmatch(("", *_cells(lines[at]))[-1])
-         and at >= first + 2 * count),
-        None,
-    )  # fmt: skip
-    listed = bare[first : inputs_at or first + 2 * count]
-    if len(listed) != 2 * count:  # empty lines have been put in, or an empty unit taken out
-        listed = list(filter(None, listed))
+    listed = bare[first : first + 2 * count]
+    end = first + len(listed)
+    if not all(listed[::2]):  # empty lines have been put in
+        taken = [at for at in filled if at >= first][: 2 * count]
+        listed, end = [bare[at] for at in taken], max(taken, default=0) + 1
     if len(listed) != 2 * count or not count:
         return None
     names, units = listed[::2], [voltage_unit(unit) for unit in listed[1::2]]
-    if inputs_at is None:
-        return InstrumentHeader(first + 2 * count, names, units, has_computed_times=True)
 
-    columns = _cells(lines[inputs_at])
-    inputs = [*[""] * count, *columns][-count:]
-    names = [f"{name} ({each})" for name, each in zip(names, inputs, strict=True)]
-    below = [at for at in range(inputs_at + 1, len(lines)) if bare[at]][:1]
-    has_counts = below and _counts_samples(_cells(lines[below[0]]), len(columns) - count)
-    length = (below[0] if has_counts else inputs_at) + 1
-    times = columns[:-count]
-    return InstrumentHeader(length, times + names, [*[None] * len(times), *units], {}, True)
-
-
-def _counts_samples(cells: list[str], time_columns: int) -> bool:
-    """Whether this is the row that gives each channel's length."""
-    if time_columns > 0 or not all(map(_SAMPLE_COUNT.fullmatch, cells)):
-        return not cells[0]
-    return all(re.fullmatch(r"[1-9]\d{2,}|.* samples|", cell) for cell in cells)
+    # Below come a row of the inputs' numbers, and one of the channels' lengths, which has no time.
+    for at in [at for at in filled if at >= end][:8]:
+        inputs = _INPUT.findall(bare[at])
+        cells = re.findall(r"-?\d[\d.]*", bare[at])
+        if len(inputs) == count:
+            names = [f"{name} ({each})" for name, each in zip(listed[::2], inputs, strict=True)]
+        elif len(cells) == count and all(re.fullmatch(r"[1-9]\d{2,}", cell) for cell in cells):
+            end = at + 1 if names != listed[::2] else end
+            break
+        elif not re.search(r"(?i)[a-df-z]{2}", bare[at].lower().replace("nan", "")):
+            break
+        end = at + 1
+    return InstrumentHeader(end, names, units, has_computed_times=True)

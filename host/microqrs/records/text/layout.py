@@ -63,7 +63,6 @@ def find_layout(lines: list[str], source: str) -> Layout:
     body = [line for line in lines[first_number:] if not is_empty(line)][: _HEAD_CELLS // width]
     table = dialect.columns(body, range(width))
     names = _fit_names(preamble.names, table, dialect, source)
-    names, units = header.describe(names, table)
     stride = len(body) // _CELLS_FOR_DECIMAL_MARK + 1
     marks = [cells.find_decimal_mark(column[::stride]) for column in table]
     usual_mark = "," if "," in marks and "." not in marks else "."
@@ -78,7 +77,8 @@ def find_layout(lines: list[str], source: str) -> Layout:
         if dialect.labels:  # rows are the lines that carry the most frequent labels
             column = [c for c, lead in zip(column, table[filled[0]], strict=True) if lead != ABSENT]
         head = _reader(dates, decimal_marks[index])(column)
-        columns.append(Column(index, name, head, dates, units[index]))
+        columns.append(Column(index, name, head, dates))
+    columns = header.describe(columns, source)
     fs_hz = preamble.fs_hz or _rate_column(columns)
     unit = None if header.units else preamble.unit
     return Layout(dialect, len(above) + first_row, columns, decimal_marks, fs_hz, unit, header)

@@ -19,7 +19,8 @@ from microqrs.records.text.layout import Layout
 from microqrs.records.text.preamble import stated_rate_hz
 from microqrs.records.text.scanner import LONGEST_PACKET, LONGEST_ROW, Packet, Scanner
 
-_JSON = re.compile(r'\s*((\[\s*)?\{\s*"|\[\s*\[)')
+# Below up to three lines of title or comment.
+_JSON = re.compile(r'(?:[^\n{\[]{0,200}\n){0,3}\s*((\[\s*)?\{\s*"|\[\s*\[)')
 # Rows below a header in JSON, or an object a line, which reads as labelled values.
 _TABLE_LINES = re.compile(r"([\r\n]+([-\d][^\r\n]{0,200}|\{[^\r\n\[{]{1,200}\})(?=[\r\n])){2}")
 _LIST = re.compile(r"\[\s*([-+]?\d[-+\d.eE,\s]*)\]")
@@ -72,13 +73,14 @@ def bracketed(blocks: Iterable[list[str]], layout: Layout) -> Iterator[str]:
 def read(
     pieces: Iterable[str], head: str, path: Path, request: Request, stated_hz: float | None = None
 ) -> Recording:
-    streams, scanner = _Streams(str(path)), Scanner(str(path))
+    is_json = bool(_JSON.match(head))
+    streams, scanner = _Streams(str(path)), Scanner(str(path), is_json)
     for packet in scanner.packets(pieces):
         streams.add(packet)
     stored = [replace(series, unit=scanner.unit) for series in streams.finish()]
     if max((series.length for series in stored), default=0) < FEWEST_STAMPS:
         raise InputError(f"{path} is JSON with no list of samples: export the samples as CSV")
-    if not _JSON.match(head):
+    if not is_json:
         stated_hz = stated_hz or stated_rate_hz(head.partition("[")[0].splitlines()[:100])
     return read_series(stored, path, request, stated_hz)
 

@@ -16,8 +16,9 @@ from microqrs.records.channels import names_ecg, names_other_signal
 from microqrs.records.columns import Column
 from microqrs.records.units import voltage_unit
 
-LONGEST_ROW = 16  # a longer list in a list is a packet,
-LONGEST_PACKET = 512  # and one longer than this is a whole channel
+# A list within a list is a row of channels, a packet or a whole channel, by its length.
+LONGEST_ROW = 16
+LONGEST_PACKET = 512
 
 _TOKEN = re.compile(
     r"""(?P<open>[\[{])|(?P<close>[\]}])|(?P<end>\n)
@@ -30,8 +31,10 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _NUMBERS = re.compile(r"[,\s]{0,99}([-+\d][-+\d.eE,\s]{0,4000})(?=[\],\s])")
+_NUMBERS_IN_LINE = re.compile(_NUMBERS.pattern.replace(r",\s]{", r", \t]{"))
+_NEW_LIST = re.compile(r"[^\[\]\n]{0,300}\[")
 _LONGEST_TOKEN = 5000
-_MISSING = ("null", "none", "nan")
+_MISSING = ("null", "none", "nan", "na", "n/a", "inf", "infinity", "undefined")
 _DEEPEST = 64
 _MOST_STAMPS = 4
 _MOST_CELLS_HELD = 1 << 15
@@ -61,7 +64,7 @@ class _Scope:
     stamps: dict[str, str] = field(default_factory=dict)
     packets: list[Packet] = field(default_factory=list)  # waiting for a name or a stamp to follow
     lists: int = 0
-    has_given: bool = False  # some of its packets are out, so its name must stay as it is
+    has_given: bool = False  # some of its packets were given out, so its name may not change
 
 
 @lru_cache(maxsize=4096)
@@ -76,8 +79,10 @@ def _names_clock(key: str) -> bool:
 
 
 class Scanner:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, is_json: bool) -> None:
         self._source = source
+        self._numbers = _NUMBERS if is_json else _NUMBERS_IN_LINE
+        self._is_json = is_json
         self._scopes = [_Scope("", "")]
         self._key = self._word = ""  # the key that waits for a value, and the line's latest word
         self._held = 0
@@ -101,7 +106,7 @@ class Scanner:
         at = 0
         while at < limit:
             scope = self._scopes[-1]
-            if scope.bracket == "[" and (run := _NUMBERS.match(text, at)):
+            if scope.bracket == "[" and (run := self._numbers.match(text, at)):
                 self._add_cells(scope, run[1].replace(",", " ").split())
                 at = run.end()
             elif (token := _TOKEN.search(text, at)) and token.start() < limit:
@@ -136,6 +141,9 @@ class Scanner:
         elif kind == "close" and scope.bracket:
             self._close()
         elif kind == "end":
+            is_in_list = scope.bracket == "[" and scope.cells and not self._is_json
+            if is_in_list and _NEW_LIST.match(token.string, token.end()):  # it was cut short
+                self._close()
             self._take_line_end()
 
     def _take_line_end(self) -> None:
@@ -220,9 +228,11 @@ class Scanner:
         self._held = 0
 
     def _give_early(self) -> None:
-        """In a long document, packets cannot wait for the end of the brackets around them."""
+        """In a long document, packets cannot wait for the end of the brackets around them.
 
-        # The innermost scopes are likely one packet that is not yet whole, so they may wait.
+        The scopes inside the fullest one hold a packet that is not yet whole, so they do wait.
+        """
+
         def size(scope: _Scope) -> int:
             return len(scope.cells) + sum(len(packet.cells) for packet in scope.packets)
 

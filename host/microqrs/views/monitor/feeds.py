@@ -48,7 +48,7 @@ class Feed(ABC):
 
     @abstractmethod
     def join(self, connection: Connection, identity: Identity) -> AbstractContextManager[Source]:
-        """Start on a greeted board."""
+        """Start on a board that has answered HELLO."""
 
     @abstractmethod
     def read(self, start: int) -> Iterator[list[Item]]:
@@ -115,7 +115,7 @@ class BoardFeed(Feed):
 
     def _join_for_most(self, connection: Connection, identity: Identity, stack: ExitStack) -> bool:
         """A link may refuse commands or the ECG, as a radio does unless its profile allows them."""
-        # Without viper, measuring boundaries may cost ticks.
+        # Without viper, measuring boundaries is slow enough to lose ticks.
         unasked = [True, False] if identity.emitter == "viper" else [False]
         requests = [
             (has_ecg, boundaries)
@@ -137,7 +137,7 @@ class BoardFeed(Feed):
 
 
 class PlaybackFeed(Feed):
-    """Like a heart, the record goes on while the board is away."""
+    """The record plays on while the link is down, as a live signal would."""
 
     is_playback = True
 

@@ -41,7 +41,9 @@ class Snapshot:
     speed: float = 1.0
     record_name: str | None = None
     position: int = 0  # the number of the next sample
-    counts: Counts = field(default_factory=lambda: np.empty(0, np.int16))  # up to there
+    counts: Counts = field(
+        default_factory=lambda: np.empty(0, np.int16)
+    )  # the latest, up to `position`
     beats: tuple[tuple[float, float], ...] = ()  # time and RR in ms, NaN if that is unknown
     qrs_s: tuple[tuple[float, float], ...] = ()  # onset and offset
     state: int = protocol.LEARNING

@@ -17,7 +17,7 @@ from microqrs.views.pages.series import Json
 USUAL_PORT = 8642
 
 _LOOPBACK = "127.0.0.1"
-# Any port, since an SSH tunnel may show another. It is the name that DNS rebinding cannot forge.
+# Only the host name is checked, which stops DNS rebinding. An SSH tunnel may change the port.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?", re.IGNORECASE)
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -89,14 +89,14 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.NOT_FOUND, "text/plain", b"There is no such page.\n")
 
     def log_message(self, format: str, *args: object) -> None:
-        """Ten requests a second are nobody's news."""
+        """Log nothing: the page asks ten times a second."""
 
     def _is_from_own_page(self) -> bool:
         host = ",".join(self.headers.get_all("Host", []))
         own_origin = f"http://{host}"
         if not _OWN_HOST.fullmatch(host) or self.headers.get("Origin", own_origin) != own_origin:
             return False
-        # A link from elsewhere may open the page, which shows that site nothing.
+        # Another site may link to the page, since following a link tells that site nothing.
         followed_link = self.path == "/" and self.headers.get("Sec-Fetch-Dest") == "document"
         site = self.headers.get("Sec-Fetch-Site", "none")
         return followed_link or site in ("none", "same-origin")

@@ -19,7 +19,7 @@ from microqrs.views.pages.times import clock
 
 _log = logging.getLogger(__name__)
 
-_LAST_WORDS_S = 2.0  # for a view whose terminal has stalled
+_VIEW_EXIT_TIMEOUT_S = 2.0  # for a view whose terminal has stalled
 
 
 def run_with(view: str | None, monitor: Monitor, http_port: int | None = None) -> None:
@@ -57,7 +57,7 @@ def _in_thread(
         yield
     finally:
         done.set()
-        thread.join(_LAST_WORDS_S)
+        thread.join(_VIEW_EXIT_TIMEOUT_S)
 
 
 def _beside_page(url: str, open_browser: bool, look: terminal.Look, done: threading.Event) -> None:
@@ -74,7 +74,7 @@ def _beside_page(url: str, open_browser: bool, look: terminal.Look, done: thread
 
 
 def _has_desktop() -> bool:
-    """Without one, webbrowser would start a text browser in the monitor's own terminal."""
+    """Without a desktop, webbrowser would start a text browser in the monitor's own terminal."""
     if "SSH_CONNECTION" in os.environ:
         return False
     return sys.platform in ("win32", "darwin") or bool(
