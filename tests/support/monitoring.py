@@ -44,6 +44,7 @@ def signals_mv():
         "Learning": clean[:RATE_HZ],
         "Mains hum": clean + 0.2 * np.sin(2 * np.pi * 60 * clock_s),
         "Clipping": np.minimum(clean, 0.55),
+        "Wrapping": (clean + 0.3) % 1.1 - 0.3,
         "No signal": np.where(clock_s < 6, clean, 0.002 * noise),
         "Lead off": np.where(clock_s < 9, clean, np.nan),
     }

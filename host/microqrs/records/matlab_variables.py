@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -32,6 +33,7 @@ _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBER_TYPES |= {12: "i8", 13: "u8"}
 _CONTAINER_CLASSES, _TEXT_CLASS, _NUMBER_CLASSES = (1, 2), 4, range(6, 16)
+_SPARSE_CLASS, _TEXT_TYPES = 5, (16, 17, 18)
 _COMPLEX = 0x800
 
 
@@ -84,7 +86,7 @@ def read_variables(path: Path) -> Variables:
     with path.open("rb") as file, library_errors(path, _WHAT, _ADVICE), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         header = file.read(_HEADER_BYTES)
-        if header.startswith(b"MATLAB 7.3"):
+        if header[124:] in (b"\0\2IM", b"\2\0MI"):  # the version that MATLAB calls 7.3
             _read_hdf5(path, variables)
         elif header[126:] in (b"IM", b"MI"):
             _read_version_5(file, header, path, variables)
@@ -110,7 +112,7 @@ def _load(content: bytes, variables: Variables) -> None:
 def _read_version_4(file: IO[bytes], path: Path, variables: Variables) -> None:
     """As PhysioNet writes them. Each matrix follows five numbers that describe it, and its name."""
     file.seek(0)
-    while len(fields := file.read(20)) == 20 or not variables.arrays:
+    while len(fields := file.read(20)) == 20 or file.tell() < 20:
         order = "<" if struct.unpack("<I", fields[:4])[0] < 1000 else ">"
         kind, rows, columns, is_complex, name_bytes = struct.unpack(f"{order}5I", fields)
         if kind % 1000 > 52 or name_bytes > 256:
@@ -198,26 +200,39 @@ def _elements(read_at: ReadAt, at: int, end: int, order: str) -> _Elements:
 
 def _describe(read_at: ReadAt, parts: _Elements, order: str) -> tuple[int, tuple[int, ...]]:
     """An array's flags and shape, which are its first two parts."""
-    (_, flags_at, _), (kind, shape_at, size) = next(parts), next(parts)
+    (_, flags_at, flags_size), (kind, shape_at, size) = next(parts), next(parts)
+    if flags_size != 8:
+        raise ValueError("an array has no flags")
     count = min(size, 128) // 4 if kind in (5, 6) else 0  # an object has a name here
     shape = struct.unpack(f"{order}{count}I", read_at(shape_at, 4 * count))
     return struct.unpack(f"{order}I", read_at(flags_at, 4))[0], shape
 
 
 def _count_items(read_at: ReadAt, start: int, end: int, order: str) -> int:
-    """How many arrays are nested here. SciPy would believe their shapes and types unchecked."""
+    """How many arrays are nested here, each of which is checked on the way."""
     count, spans = 0, [(start, end)]
     while spans and count <= _MOST_ITEMS:
         for kind, at, size in _elements(read_at, *spans.pop(), order):
-            if kind not in (*_NUMBER_TYPES, _MATRIX, 16, 17, 18):
-                raise ValueError(f"it has data of the unknown type {kind}")
             count += kind == _MATRIX
             if kind == _MATRIX and size and count <= _MOST_ITEMS:
-                flags, shape = _describe(read_at, _elements(read_at, at, at + size, order), order)
-                if flags & 0xFF <= _TEXT_CLASS and math.prod(shape) > size:
-                    raise ValueError("an array is not as long as it says")
+                _check_array(read_at, at, size, order)
                 spans.append((at, at + size))
     return count
+
+
+def _check_array(read_at: ReadAt, at: int, size: int, order: str) -> None:
+    """SciPy allocates whatever a shape claims, and crashes Python on a part of the wrong type."""
+    parts = _elements(read_at, at, at + size, order)
+    flags, shape = _describe(read_at, parts, order)
+    array_class, kinds = flags & 0xFF, [kind for kind, *_ in islice(parts, 6)][1:]  # less the name
+    if array_class <= _TEXT_CLASS and math.prod(shape) > size:
+        raise ValueError("an array is not as long as it says")
+    if _TEXT_CLASS <= array_class < _NUMBER_CLASSES.stop:
+        expected = (3 if array_class == _SPARSE_CLASS else 1) + bool(flags & _COMPLEX)
+        if len(kinds) != expected or not {*kinds} <= {*_NUMBER_TYPES, *_TEXT_TYPES}:
+            raise ValueError("an array's parts are not those of its class")
+    if len(shape) < 2 and array_class < _NUMBER_CLASSES.stop:
+        raise ValueError("an array has no shape")
 
 
 def _read_hdf5(path: Path, variables: Variables) -> None:

@@ -129,6 +129,14 @@ def test_structures_and_cells_are_looked_into(tmp_path):
     assert_beats(open_record(tmp_path / "a.mat"))
 
 
+def test_a_damaged_structure_that_would_crash_scipy_is_refused(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"a": {"fs": 250.0, "ecg": MILLIVOLTS}})
+    real, complex_ = (struct.pack("<III", 6, 8, flags) for flags in (6, 0x806))
+    path.write_bytes(path.read_bytes().replace(real, complex_, 1))
+    with pytest.raises(InputError, match="damaged"):
+        open_record(path)
+
+
 def test_a_mat_file_saved_as_ascii_is_text(tmp_path):
     np.savetxt(tmp_path / "a.mat", ROWS)
     assert_beats(open_record(tmp_path / "a.mat"))
