@@ -1,160 +1,148 @@
-"""Measure every cost beside its target, and rewrite the table in docs/performance.md.
+"""Measure what everything costs, and rewrite the tables in docs/performance.md.
 
 Needs mitdb and nstdb, a MicroPython 1.27 image for the Pico, and the `emulator` and `peers` extras.
-Run it on an idle machine: the last rows are wall-clock times.
+It takes about six minutes of one core.
 """
 
+import argparse
+import os
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
+import microqrs
 from microqrs.common.extras import require
 from microqrs.common.settings import Settings
-from microqrs.device.costs import detectors as timing
+from microqrs.device.costs.detectors import (
+    BASELINE_CYCLES,
+    BASELINE_RATE_HZ,
+    Measurement,
+    measure,
+)
 from microqrs.device.costs.load import measure_load
 from microqrs.device.link.connection import Connection
 from microqrs.device.targets import Target
 from microqrs.evaluate.run import prepare
 from microqrs.records import list_database, open_record
-from microqrs.reference.detectors import detect_counts
 from tools.doc_tables import replace_table
 from uqrs import detectors
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 
-# In multiples of the baseline.
-TARGETS = {
-    "box": 0.75,
-    "slope-product": 0.75,
-    "mobd": 0.75,
-    "polygon": 1,
-    "pan-tompkins": 1,
-    "gutierrez": 1,
-    "okada": 1,
-    "dual-slope": 4,
-    "fusion": 1,
-}
-VOTE_EXTRA = 0.3
-# nstdb's noise is on from 300 to 420 s.
-NOISY_MINUTE_S = 300
+STOCK_RATE_HZ = 250
+NOISY_MINUTE_S = 300  # nstdb's noise is on from 300 to 420 s
 
-
-class Row(NamedTuple):
-    what: str
-    measured: float
-    limit: float
-    unit: str
-    note: str = ""
-
-    def cells(self) -> list[str]:
-        met = "yes" if self.measured <= self.limit else "**no**"
-        measured, limit = (f"{value:,.4g} {self.unit}" for value in (self.measured, self.limit))
-        return [self.what, measured, limit, met, self.note]
+Row = list[str]
 
 
 def on_pico(
-    connection: Connection, record: str, settings: Settings, start_s: int = 0, whole: bool = False
-) -> timing.Measurement:
-    signal = prepare(open_record(record, seconds=start_s + 60), settings, 250)
-    minute = signal.counts()[250 * start_s :]
+    connection: Connection, record: str, settings: Settings, rate_hz: int, start_s: int = 0
+) -> Measurement:
+    """A minute of the record. At the stock rate it is the whole pipeline that is timed."""
+    signal = prepare(open_record(record, seconds=start_s + 60), settings, rate_hz)
+    minute = signal.counts()[rate_hz * start_s :]
     signal = replace(signal, sample_count=len(minute), chunks=lambda: iter([minute]))
-    return timing.measure(connection, signal, settings, whole)
+    return measure(connection, signal, settings, whole_pipeline=rate_hz == STOCK_RATE_HZ)
 
 
-def cycles(measurement: timing.Measurement) -> int:
-    assert measurement.mean_cycles  # the emulated Pico knows its clock
-    return measurement.mean_cycles
+def detector_row(what: str, minutes: list[Measurement]) -> Row:
+    cycles = statistics.mean(minute.mean_cycles or 0 for minute in minutes)
+    worst = max(minute.cycles(minute.worst_block_us) or 0 for minute in minutes)
+    sizes = (f"{minutes[0].code_bytes / 1000:.1f} kB", f"{minutes[0].state_bytes:,} B")
+    return [what, f"{cycles:,.0f}", f"{cycles / BASELINE_CYCLES:.2f}", f"{worst:,}", *sizes]
 
 
-def detector_row(what: str, measurement: timing.Measurement, limit: float, more: str = "") -> Row:
-    note = (
-        f"{cycles(measurement) / timing.BASELINE_CYCLES:.2f} × OSEA; "
-        f"worst block {measurement.cycles(measurement.worst_block_us):,}; "
-        f"code {measurement.code_bytes / 1000:.1f} kB{more}"
+def detector_rows(connection: Connection) -> Iterator[Row]:
+    def minute(record: str, name: str = "fusion", start_s: int = 0) -> Measurement:
+        return on_pico(connection, record, Settings(name), BASELINE_RATE_HZ, start_s)
+
+    everyone = {record: minute(record) for record in list_database("mitdb")}
+    dearest = max(everyone, key=lambda record: everyone[record].mean_us)
+    yield detector_row("`fusion`", [minute("mitdb/100")])
+    yield detector_row("`fusion`, mean of every mitdb record", list(everyone.values()))
+    yield detector_row(f"`fusion`, the dearest of them, {Path(dearest).name}", [everyone[dearest]])
+    noisy = minute("nstdb/118e00", start_s=NOISY_MINUTE_S)
+    yield detector_row("`fusion`, the noise of nstdb/118e00", [noisy])
+    for name in detectors.NAMES:
+        if name != "fusion":
+            yield detector_row(f"`{name}`", [minute("mitdb/100", name)])
+
+
+def firmware_rows(connection: Connection) -> Iterator[Row]:
+    load = measure_load(connection, Settings(), STOCK_RATE_HZ, 30)
+    yield ["Processor busy", f"{100 * (load.emulated_busy_share or load.busy_share):.2f}%"]
+    interrupt = f"{load.interrupt_us:.0f} µs; {load.longest_interrupt_us} µs; {load.jitter_us} µs"
+    yield ["Interrupt: mean; longest; jitter", interrupt]
+    yield ["Heap in use", f"{load.heap_bytes / 1000:.1f} kB"]
+    yield ["Allocated in 30 s", f"{load.allocated_bytes} B"]
+
+    connection.greet()  # leaving the live stream ended the session
+    # The first run loads what the others share, which would otherwise count against one of them.
+    _, without, bounded = (
+        on_pico(connection, "mitdb/100", Settings(boundaries=on), STOCK_RATE_HZ)
+        for on in (False, False, True)
     )
-    return Row(what, cycles(measurement), int(limit), "cycles", note)
+    extra_ms = (bounded.mean_us - without.mean_us) * 60 * STOCK_RATE_HZ / 1000
+    yield ["Boundaries add, a beat", f"{extra_ms / without.beats:.2f} ms"]
+    extra_bytes = (bounded.heap_bytes or 0) - (without.heap_bytes or 0)
+    yield ["Boundaries add, heap", f"{extra_bytes / 1000:.1f} kB"]
 
 
-def emulated_rows(connection: Connection) -> Iterator[Row]:
-    load = measure_load(connection, Settings(), 250, 30)
-    connection.greet()  # leaving the live stream ended the conversation
-    found = {name: on_pico(connection, "mitdb/100", Settings(name)) for name in detectors.NAMES}
-    ratio = cycles(found["dual-slope"]) / cycles(found["slope-product"])
-    remarks = {"dual-slope": f"; {ratio:.1f} × `slope-product` (the paper: 12.5)"}
-    for name, multiple in TARGETS.items():
-        limit = multiple * timing.BASELINE_CYCLES
-        yield detector_row(f"`{name}`", found[name], limit, remarks.get(name, ""))
-    noisy = on_pico(connection, "nstdb/118e00", Settings("fusion"), NOISY_MINUTE_S)
-    yield detector_row("`fusion` in the noise of nstdb/118e00", noisy, 4 * timing.BASELINE_CYCLES)
-    members = detectors.check_parameters("vote", {})["members"].split(",")
-    limit = sum(cycles(found[name]) for name in members) + VOTE_EXTRA * timing.BASELINE_CYCLES
-    yield detector_row("`vote`", found["vote"], limit)
-
-    largest = max(found[name].state_bytes for name in TARGETS if name != "fusion")
-    yield Row("State, largest published method", largest, 512, "B")
-    yield Row("State, `fusion`", found["fusion"].state_bytes, 2048, "B")
-
-    without, with_boundaries = (
-        on_pico(connection, "mitdb/100", Settings(boundaries=on), whole=True)
-        for on in (False, True)
-    )
-    extra_ms = (with_boundaries.mean_us - without.mean_us) * 60 * 250 / 1000
-    yield Row("Boundaries, a beat", round(extra_ms / without.beats, 3), 1.2, "ms")
-
-    busy_percent = round(100 * (load.emulated_busy_share or load.busy_share), 2)
-    yield Row("Whole firmware, busy", busy_percent, 2, "%", f"heap {load.heap_bytes / 1000:.0f} kB")
-    note = f"mean {load.interrupt_us:.0f} µs; jitter {load.jitter_us} µs"
-    yield Row("Whole firmware, longest interrupt", load.longest_interrupt_us, 40, "µs", note)
-    yield Row("Whole firmware, allocated in 30 s", load.allocated_bytes, 0, "B")
-
-
-def best_time_s(work: Callable[[], object], clock: Callable[[], float]) -> float:
+def least_cpu_s(work: Callable[[], object]) -> float:
     """The best of three, after a run that fills the caches."""
     times_s = []
     for _ in range(4):
-        began_s = clock()
+        began_s = time.process_time()
         work()
-        times_s.append(clock() - began_s)
+        times_s.append(time.process_time() - began_s)
     return min(times_s[1:])
 
 
-def command_time_s(*arguments: str) -> float:
+def command_cpu_s(*arguments: str, **environment: str) -> float:
+    """With that of the processes that it starts."""
+    before = os.times()
     command = [sys.executable, "-m", "microqrs", *arguments]
-    return best_time_s(
-        lambda: subprocess.run(command, check=True, capture_output=True), time.perf_counter
-    )
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    after = os.times()
+    return sum(after[2:4]) - sum(before[2:4])
 
 
 def desktop_rows() -> Iterator[Row]:
     sleepecg = require("sleepecg", "peers")
-    records = [open_record(record) for record in list_database("mitdb")]
-    counts = [prepare(record, Settings()).counts() for record in records]
-    millivolts = [record.millivolts() for record in records]
-    ours_s = best_time_s(
-        lambda: [detect_counts("fusion", each, 360) for each in counts], time.process_time
-    )
-    theirs_s = best_time_s(
-        lambda: [sleepecg.detect_heartbeats(each, 360) for each in millivolts], time.process_time
-    )
-    note = f"{ours_s:.2f} s against {theirs_s:.2f} s"
-    yield Row("Desktop `fusion`, all of mitdb", round(ours_s / theirs_s, 2), 1, "× SleepECG", note)
-    yield Row("`microqrs --help`", round(command_time_s("--help"), 2), 0.3, "s")
-    replay_s, duration_s = command_time_s("replay", "mitdb/100"), records[0].duration_s
-    note = f"{duration_s / replay_s:.0f} × real time"
-    yield Row(
-        "`microqrs replay mitdb/100`", round(replay_s, 1), round(duration_s / 500, 1), "s", note
-    )
+    signals = [open_record(record).millivolts() for record in list_database("mitdb")]
+    ours_s = least_cpu_s(lambda: [microqrs.detect(each, 360) for each in signals])
+    theirs_s = least_cpu_s(lambda: [sleepecg.detect_heartbeats(each, 360) for each in signals])
+    beside = f"{ours_s:.2f} s, or {ours_s / theirs_s:.2f} × SleepECG's {theirs_s:.2f} s"
+    yield ["`microqrs.detect` on all of mitdb, in millivolts", beside]
+    with tempfile.TemporaryDirectory() as empty:
+        first_s, later_s = (command_cpu_s("detect", "demo", NUMBA_CACHE_DIR=empty) for _ in "12")
+    yield ["`microqrs detect demo`: the first time; later", f"{first_s:.1f} s; {later_s:.1f} s"]
+    for command in ("--help", "replay mitdb/100"):
+        best_s = min(command_cpu_s(*command.split()) for _ in range(3))
+        yield [f"`microqrs {command}`", f"{best_s:.2f} s"]
 
 
 def main() -> None:
-    header = ["What", "Measured", "Target", "Met", "Also"]
-    with Target("emulator").connect() as (connection, _):
-        replace_table(PAGE, "emulated", header, [row.cells() for row in emulated_rows(connection)])
-    replace_table(PAGE, "desktop", header, [row.cells() for row in desktop_rows()])
+    tables = ["firmware", "detectors", "desktop"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=tables, help="measure one table")
+    only = parser.parse_args().only
+    for table in [only] if only else tables:
+        if table == "desktop":
+            replace_table(PAGE, table, ["What", "Processor time"], list(desktop_rows()))
+            continue
+        with Target("emulator").connect() as (connection, _):
+            if table == "firmware":
+                header, rows = ["What", "Measured"], firmware_rows(connection)
+            else:
+                header = ["Detector", "Cycles a sample", "× OSEA", "Worst block", "Code", "State"]
+                rows = detector_rows(connection)
+            replace_table(PAGE, table, header, list(rows))
 
 
 if __name__ == "__main__":

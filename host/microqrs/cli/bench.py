@@ -83,7 +83,10 @@ def bench(
         output.print_json(result | ({} if load else {"signal": accounts[record].figures()}))
     else:
         click.echo(f"{target.name}: {board.board}, {board.runtime}, {board.emitter}")
-        (_print_loads if load else _print_times)(results)
+        if load:
+            _print_loads(results)
+        else:
+            _print_times(results, rate_hz or 250, alone=not (pipeline or boundaries))
     output.tell_accounts(accounts)
 
 
@@ -108,11 +111,13 @@ def _print_loads(loads: "list[Load]") -> None:
     )
 
 
-def _print_times(measurements: "list[Measurement]") -> None:
-    from microqrs.device.costs.detectors import BASELINE_CYCLES
+def _print_times(measurements: "list[Measurement]", rate_hz: int, alone: bool) -> None:
+    from microqrs.device.costs.detectors import BASELINE_CYCLES, BASELINE_RATE_HZ
 
     has_clock = measurements[0].clock_mhz is not None
     unit = "cycles" if has_clock else "µs"
+    # At a higher rate the work on each beat is spread over more samples, which would flatter.
+    comparable = has_clock and alone and rate_hz == BASELINE_RATE_HZ
     rows = []
     for each in measurements:
         times_us = (each.mean_us, each.worst_block_us, each.worst_push_us)
@@ -120,11 +125,11 @@ def _print_times(measurements: "list[Measurement]") -> None:
             [
                 each.detector,
                 *(map(each.cycles, times_us) if has_clock else times_us),
-                each.mean_cycles and each.mean_cycles / BASELINE_CYCLES,
+                *([(each.mean_cycles or 0) / BASELINE_CYCLES] if comparable else []),
                 each.state_bytes,
                 each.code_bytes,
                 each.heap_bytes,
             ]
         )
-    header = ["detector", f"{unit}/sample", "worst block", "worst push", "× OSEA"]
+    header = ["detector", f"{unit}/sample", "worst block", "worst push"] + ["× OSEA"] * comparable
     output.print_table([*header, "state B", "code B", "heap B"], rows)

@@ -1,21 +1,21 @@
 """What the detectors cost on a target, by its own clock."""
 
-import ast
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from microqrs.common.errors import InputError, LinkError
 from microqrs.common.settings import Settings
 from microqrs.device import builds
+from microqrs.device.builds import mpy
 from microqrs.device.link.connection import Connection
 from microqrs.device.link.injection import Injection
 from microqrs.events import Cost
 from microqrs.records.conditioning import Conditioned
 from uqrs.bench import BLOCK_SAMPLES
 
-# EP Limited's OSEA in C (gcc 12 -O2) on rp2040py, over mitdb/100 at 200 Hz.
+# EP Limited's OSEA in C (gcc 12 -O2) on rp2040py, over mitdb/100.
 BASELINE_CYCLES = 658
+BASELINE_RATE_HZ = 200
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ def measure(
         connection, body | {"bench": "pipeline" if whole_pipeline else "detector"}
     )
     # One frame at a time, so that no interrupt for the next falls into the time of this one.
-    step = 2 * BLOCK_SAMPLES
-    frames = (c[at : at + step] for c in signal.chunks() for at in range(0, len(c), step))
+    length = 2 * BLOCK_SAMPLES
+    frames = (c[at : at + length] for c in signal.chunks() for at in range(0, len(c), length))
     cost = next((event for event in injection.play(frames) if isinstance(event, Cost)), None)
     if cost is None:
         raise LinkError(f"{connection.transport.name} did not report its timing")
@@ -72,22 +72,19 @@ def measure(
 
 
 def code_bytes(detector: str, firmware: Path | None = None) -> int:
-    """The size of a detector's armv6m files, without those that every detector shares."""
-    source = builds.source_dir(firmware).parent
-    modules = {f"uqrs.detectors.{detector.replace('-', '_')}"}
-    while more := {name for each in modules for name in _imported(_file(source, each))} - modules:
-        modules |= more
+    """The size of the armv6m files that a detector loads, without those that all of them share."""
     built = builds.build("armv6m", firmware)
-    return sum(_file(built, module, ".mpy").stat().st_size for module in modules)
-
-
-def _file(root: Path, module: str, suffix: str = ".py") -> Path:
-    path = root.joinpath(*module.split("."))
-    return (path / "__init__" if path.is_dir() else path).with_suffix(suffix)
-
-
-def _imported(path: Path) -> Iterator[str]:
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        module = (node.module or "") if isinstance(node, ast.ImportFrom) else ""
-        if module.startswith("uqrs.detectors.") and module != "uqrs.detectors.base":
-            yield module
+    files: dict[str, bytes] = {}
+    waiting = [f"uqrs.detectors.{detector.replace('-', '_')}"]
+    while waiting:
+        module = waiting.pop()
+        path = built.joinpath(*module.split("."))
+        files[module] = (
+            (path / "__init__" if path.is_dir() else path).with_suffix(".mpy").read_bytes()
+        )
+        waiting += [
+            name
+            for name in map(str, mpy.read(files[module]).names)
+            if name.startswith("uqrs.detectors.") and name not in (*files, "uqrs.detectors.base")
+        ]
+    return sum(map(len, files.values()))
