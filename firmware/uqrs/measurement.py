@@ -186,7 +186,10 @@ class Measurement:
             self._answer_alarm()
         count = self._sampler.take(self._block, _BLOCK_SAMPLES)
         if count:
-            self._guarded(count)
+            try:
+                self._process(count)
+            except Exception as error:
+                self._begin_again(error)
         else:
             self.rig.pacer.poll()
         if (ticks_ms() - self._reported_ms) & TICKS_MASK >= _HEALTH_EVERY_MS:
@@ -258,12 +261,6 @@ class Measurement:
         settings["detector"] = name
         settings["set"] = profile["set"] if name == profile["detector"] else {}
         return settings
-
-    def _guarded(self, count: int) -> None:
-        try:
-            self._process(count)
-        except Exception as error:
-            self._begin_again(error)
 
     def _begin_again(self, error: Exception) -> None:
         """A detector that has failed is in an unknown state, but a new one may do better."""

@@ -4,10 +4,10 @@ from array import array
 
 from uqrs import detectors, protocol
 from uqrs.analysis.rhythm import Rhythm
-from uqrs.analysis.status import SignalStatus
+from uqrs.analysis.status import SignalStatus, survey
 from uqrs.detectors.base import AGE, CONFIDENCE, FRACTION
 from uqrs.protocol import NO_SAMPLE, POSITION_MASK
-from uqrs.viper import const, micropython, ptr16
+from uqrs.viper import Pointers, const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,9 +17,13 @@ if TYPE_CHECKING:
     from uqrs.analysis.fibrillation import Fibrillation
     from uqrs.protocol import Emit
 
-# As in protocol.py: viper needs its constants in the same file.
+# copied from uqrs.protocol
 _NO_SAMPLE = const(-32768)
-_POSITION_MASK = const(0x0FFFFFFF)
+_POSITION_MASK = const(268435455)
+# end
+# copied from uqrs.analysis.status
+_LEFT = const(1)
+# end
 
 ANALYSES = ("boundaries", "fibrillation", "compress")
 
@@ -60,7 +64,7 @@ class Pipeline:
     def __init__(self, settings: "dict[str, Any]", emit: "Emit") -> None:
         """`settings` is the body of a START: see docs/protocol.md."""
         counts_per_mv = settings.get("counts_per_mv", 200)
-        self.detector = detectors.create(
+        self.detector = detectors.create_bare(
             settings.get("detector", detectors.DEFAULT),
             settings.get("fs", 0),
             counts_per_mv,
@@ -78,14 +82,20 @@ class Pipeline:
         self._latest = NO_SAMPLE
         self._report_pending = self._pending  # binding a method allocates, so it is done once
         scan = (self.detector.kernel, self.detector.state, self.detector.ring)
-        self._parts: tuple[Any, ...] = scan + (self.status, self._boundaries, self._fibrillation)
+        status = (
+            self.status,
+            survey,
+            Pointers.to(self.status.slopes),
+            Pointers.to(self.status.ring),
+        )
+        self._parts: tuple[Any, ...] = scan + status + (self._boundaries, self._fibrillation)
 
     # Viper, since bytecode with this many locals takes its frame from the heap at each call, and
     # the search for room there costs more than a block of samples.
     @micropython.viper
     def process(self, samples: object, start: int, stop: int) -> int:
         """Take samples[start:stop] of an array("h")."""
-        kernel, state, ring, status, boundaries, fibrillation = self._parts
+        kernel, state, ring, status, look, slopes, recent, boundaries, fibrillation = self._parts
         words = ptr16(samples)
         while start < stop:
             position = int(self.position)
@@ -94,7 +104,7 @@ class Pipeline:
             if present:
                 if int(self._latest) == _NO_SAMPLE:
                     self._begin()
-                end = int(status.survey(samples, start, stop))
+                end = int(look(slopes, recent, samples, start, stop))
                 decided = int(kernel(state, ring, samples, start, end))
                 while decided < end:
                     self._report(position + decided - start, state[AGE])
@@ -108,7 +118,8 @@ class Pipeline:
                 end = int(_skip_gap(samples, start, stop))
             position = (position + end - start) & _POSITION_MASK
             self.position = position
-            status.judge_if_due(position)
+            if ptr32(slopes)[_LEFT] == 0:
+                status.judge(position)
             if present:
                 if fibrillation:
                     fibrillation.take(samples, start, end, position)
@@ -141,15 +152,16 @@ class Pipeline:
     def _report(self, decided: int, age: int) -> None:
         state = self.detector.state
         peak = (decided - age) & POSITION_MASK
-        self.rhythm.add(peak, state[FRACTION])
+        rhythm = self.rhythm
+        rhythm.add(peak, state[FRACTION])
         self.status.add_beat(state[CONFIDENCE])
         beat = self._beat
         beat[protocol.BEAT_PEAK] = peak
         beat[protocol.BEAT_AGE] = age
         beat[protocol.BEAT_FRACTION] = state[FRACTION]
         beat[protocol.BEAT_CONFIDENCE] = state[CONFIDENCE]
-        beat[protocol.BEAT_RR_Q8] = self.rhythm.rr_q8
-        beat[protocol.BEAT_MEAN_RR_Q8] = self.rhythm.mean_rr_q8
+        beat[protocol.BEAT_RR_Q8] = rhythm.rr_q8
+        beat[protocol.BEAT_MEAN_RR_Q8] = rhythm.mean_rr_q8
         if self._boundaries is not None:
             self._boundaries.add(beat)
         else:

@@ -58,3 +58,11 @@ def emitter() -> str:
 def kernels() -> str:
     """The same, except that it is "compiled" where the build's compiler made the machine code."""
     return "compiled" if _COMPILED else emitter()
+
+
+class Pointers:
+    @staticmethod
+    @micropython.viper
+    def to(array: object) -> ptr8:
+        """What a kernel takes in place of an array, a microsecond sooner. Keep the array too."""
+        return ptr8(array)

@@ -49,7 +49,7 @@ def test_a_sample(case):
     name, _, noisy = case.partition(" ")
     with machine_code("armv6m", count_instructions=True) as cpu:
         assert len(firmware_peaks(name, NOISY_COUNTS if noisy else COUNTS, 250, block=25)) >= 20
-    del cpu.profile["base.feed"], cpu.profile["base.push"]
+    del cpu.profile["calls.feed"], cpu.profile["calls.push"]
     check(case, cpu.profile, cpu.runtime_calls, len(COUNTS))
 
 

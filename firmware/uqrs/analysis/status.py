@@ -28,7 +28,7 @@ _RING_SAMPLES = const(16)
 
 # layout from 0
 _LAG = const(0)
-_LEFT = const(1)  # samples to the end of the cell
+LEFT = const(1)  # samples to the end of the cell
 _HEAD = const(2)
 _SUM = const(3)
 _STEEPEST = const(4)
@@ -39,7 +39,8 @@ _SLOTS = const(7)
 
 
 @micropython.viper
-def _survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> int:
+def survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> int:
+    """Take samples up to a gap, the end of a cell or `stop`. Returns where that was."""
     mask = state[_MASK]
     if state[_PRIMED] == 0:
         state[_PRIMED] = 1
@@ -47,8 +48,8 @@ def _survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) ->
         while index <= mask:
             ring[index] = (samples[start] + 0x8000) & 0xFFFF
             index += 1
-    if stop > start + state[_LEFT]:
-        stop = start + state[_LEFT]
+    if stop > start + state[LEFT]:
+        stop = start + state[LEFT]
     lag = state[_LAG]
     head = state[_HEAD]
     total = state[_SUM]
@@ -67,7 +68,7 @@ def _survey(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) ->
         if slope > steepest:
             steepest = slope
         index += 1
-    state[_LEFT] -= index - start
+    state[LEFT] -= index - start
     state[_HEAD] = head
     state[_SUM] = total
     state[_STEEPEST] = steepest
@@ -89,10 +90,10 @@ class SignalStatus:
         self._emit = emit
         self._cell_samples = samples_in(CELL_MS, fs)
         self._flat_counts = FLAT_UV * counts_per_mv // 1000
-        self._slopes = zeros("i", _SLOTS)
-        self._slopes[_LAG] = samples_in(SLOPE_MS, fs)
-        self._ring = history or zeros("H", _RING_SAMPLES)
-        self._slopes[_MASK] = len(self._ring) - 1
+        self.slopes = zeros("i", _SLOTS)
+        self.slopes[_LAG] = samples_in(SLOPE_MS, fs)
+        self.ring = history or zeros("H", _RING_SAMPLES)
+        self.slopes[_MASK] = len(self.ring) - 1
         self._sums = zeros("i", BUSY_CELLS)
         self._steepest = zeros("i", BUSY_CELLS)
         self._event = zeros("i", protocol.STATUS_FIELDS)
@@ -103,12 +104,8 @@ class SignalStatus:
     def begin(self, position: int) -> None:
         """A signal starts, or comes back after a gap."""
         self._forget()
-        self._slopes[_HEAD] = (position - 1) & self._slopes[_MASK]
+        self.slopes[_HEAD] = (position - 1) & self.slopes[_MASK]
         self.change(protocol.LEARNING, position)
-
-    def survey(self, samples: "array[int]", start: int, stop: int) -> int:
-        """Take samples up to a gap, the end of a cell or `stop`. Returns where that was."""
-        return _survey(self._slopes, self._ring, samples, start, stop)
 
     def add_beat(self, confidence: int) -> None:
         self._beatless_cells = 0
@@ -116,10 +113,9 @@ class SignalStatus:
             1 if confidence < DOUBTFUL_PERCENT else 0
         )
 
-    def judge_if_due(self, position: int) -> None:
-        slopes = self._slopes
-        if slopes[_LEFT]:
-            return
+    def judge(self, position: int) -> None:
+        """Call it when `survey`, given `slopes` and `ring`, has brought slopes[LEFT] to 0."""
+        slopes = self.slopes
         self._cell = (self._cell + 1) % BUSY_CELLS
         self._sums[self._cell] = slopes[_SUM]
         self._steepest[self._cell] = slopes[_STEEPEST]
@@ -162,13 +158,13 @@ class SignalStatus:
         return max(self._steepest) * window < BUSY_RATIO * sum(self._sums)
 
     def _open_cell(self) -> None:
-        self._slopes[_LEFT] = self._cell_samples
-        self._slopes[_SUM] = self._slopes[_STEEPEST] = 0
+        self.slopes[LEFT] = self._cell_samples
+        self.slopes[_SUM] = self.slopes[_STEEPEST] = 0
 
     def _forget(self) -> None:
         self._rhythm.forget()
         self._open_cell()
-        self._slopes[_PRIMED] = 0
+        self.slopes[_PRIMED] = 0
         for cell in range(BUSY_CELLS):
             self._sums[cell] = self._steepest[cell] = 0
         self._cell = 0

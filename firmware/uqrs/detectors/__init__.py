@@ -40,8 +40,10 @@ def extra_rates_hz(name: str) -> "tuple[int, ...]":
 
 
 def check_rate(name: str, fs: float) -> int:
+    if LOWEST_RATE_HZ <= fs <= HIGHEST_RATE_HZ and fs == int(fs):
+        return int(fs)  # without loading the detector, which the trigger has no other use for
     extra = extra_rates_hz(name)
-    if (LOWEST_RATE_HZ <= fs <= HIGHEST_RATE_HZ and fs == int(fs)) or fs in extra:
+    if fs in extra:
         return int(fs)
     others = "".join(f" or {rate}" for rate in extra)
     raise ValueError(
@@ -87,6 +89,15 @@ def check_parameters(name: str, given: "dict[str, Any]") -> "dict[str, Any]":
 
 
 def create(name: str, fs: float, counts_per_mv: float, parameters: "dict[str, Any]") -> Detector:
+    from uqrs.detectors.calls import add_calls
+
+    return add_calls(create_bare(name, fs, counts_per_mv, parameters))
+
+
+def create_bare(
+    name: str, fs: float, counts_per_mv: float, parameters: "dict[str, Any]"
+) -> Detector:
+    """Without `push` and `feed`."""
     return load(name).create(
         check_rate(name, fs), check_gain(counts_per_mv), **check_parameters(name, parameters)
     )

@@ -194,4 +194,4 @@ def check_members(members: str) -> "list[str]":
 
 def create(fs: int, counts_per_mv: int, members: str) -> Detector:
     names = check_members(members)
-    return Vote(fs, [uqrs.detectors.create(name, fs, counts_per_mv, {}) for name in names])
+    return Vote(fs, [uqrs.detectors.create_bare(name, fs, counts_per_mv, {}) for name in names])

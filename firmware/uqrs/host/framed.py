@@ -35,7 +35,7 @@ class FramedLink:
         self.port = port
         self.allow_raw = allow_raw
         self.allow_commands = allow_commands
-        self._hung_up = False
+        self.hung_up = False  # for the session to clear
         self.frame = bytearray(framing.MAX_FRAME_BYTES)  # the latest one received
         self.dropped_frames = 0
         self._decoder = array("i", [0] * framing.DECODER_SLOTS)
@@ -45,7 +45,7 @@ class FramedLink:
         self._outgoing = bytearray(framing.MAX_FRAME_BYTES)
         self._outbox = bytearray(_OUTBOX_BYTES)
         self._outbox_start = 0
-        self._outbox_stop = 0
+        self.outbox_stop = 0  # 0 when there is nothing to flush
         self._sequence = 0
 
     def receive(self) -> bool:
@@ -87,7 +87,7 @@ class FramedLink:
     def send_text(self, text: "bytes | bytearray", count: int) -> None:
         """Send bytes as they are, outside any frame."""
         if self._has_room(count):
-            self._outbox_stop = _copy(self._outbox, text, self._outbox_stop, 0, count)
+            self.outbox_stop = _copy(self._outbox, text, self.outbox_stop, 0, count)
 
     def send_line(self, words: bytes) -> None:
         """Words for a person, on a line of their own whatever came before."""
@@ -97,53 +97,42 @@ class FramedLink:
             self.send_text(_LINE_START, 2)
 
     def discard_unsent(self) -> None:
-        self._outbox_start = self._outbox_stop = 0
+        self._outbox_start = self.outbox_stop = 0
 
     def hang_up(self) -> None:
         """The host has gone. Nothing of its session may reach the next one."""
         self.discard_unsent()
         self._inbox_start = self._inbox_stop = 0
         self._decoder[framing.FILLED] = 0
-        self._hung_up = True
-
-    def hung_up(self) -> bool:
-        """Whether the host has gone since this was last asked."""
-        gone, self._hung_up = self._hung_up, False
-        return gone
+        self.hung_up = True
 
     def flush(self) -> None:
         """Hand the port as much as it takes now."""
-        if self._outbox_start < self._outbox_stop:
+        if self._outbox_start < self.outbox_stop:
             self._outbox_start += self.port.write(
-                self._outbox, self._outbox_start, self._outbox_stop
+                self._outbox, self._outbox_start, self.outbox_stop
             )
-            if self._outbox_start == self._outbox_stop:
-                self._outbox_start = self._outbox_stop = 0
+            if self._outbox_start == self.outbox_stop:
+                self._outbox_start = self.outbox_stop = 0
 
     def _queue(self, kind: int, length: int) -> None:
-        frame = self._outgoing
-        frame[framing.LENGTH] = length
-        frame[framing.KIND] = kind
-        frame[framing.SEQUENCE] = self._sequence
+        most = 2 * (length + framing.OVERHEAD_BYTES) + 2
+        if self.outbox_stop + most <= _OUTBOX_BYTES or self._has_room(most):
+            self.outbox_stop = framing.seal(
+                self._outgoing, self._outbox, kind, self._sequence, length, self.outbox_stop
+            )
         # A dropped frame uses up its number too, which is how the host sees the loss.
         self._sequence = (self._sequence + 1) & 0xFF
-        count = framing.BODY + length
-        crc = framing.crc16(frame, count)
-        frame[count] = crc >> 8
-        frame[count + 1] = crc & 0xFF
-        count += 2
-        if self._has_room(2 * count + 2):
-            self._outbox_stop = framing.encode(frame, self._outbox, count, self._outbox_stop)
 
     def _has_room(self, count: int) -> bool:
         """Makes room if it can, and counts a drop if it cannot."""
-        if self._outbox_stop + count > _OUTBOX_BYTES:
+        if self.outbox_stop + count > _OUTBOX_BYTES:
             self.flush()
             if self._outbox_start:
                 outbox = self._outbox
-                self._outbox_stop = _copy(outbox, outbox, 0, self._outbox_start, self._outbox_stop)
+                self.outbox_stop = _copy(outbox, outbox, 0, self._outbox_start, self.outbox_stop)
                 self._outbox_start = 0
-            if self._outbox_stop + count > _OUTBOX_BYTES:
+            if self.outbox_stop + count > _OUTBOX_BYTES:
                 self.dropped_frames = (self.dropped_frames + 1) & COUNTER_MASK
                 return False
         return True

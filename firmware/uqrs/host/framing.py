@@ -18,9 +18,11 @@ OVERHEAD_BYTES = const(5)
 MAX_FRAME_BYTES = const(245)
 
 # The slots of a decoder's state.
+# layout from 0
 FILLED = const(0)
 _ESCAPED = const(1)
 DECODER_SLOTS = const(2)
+# end
 
 
 @micropython.viper
@@ -88,6 +90,20 @@ def encode(frame: ptr8, wire: ptr8, count: int, start: int) -> int:
         index += 1
     wire[filled] = FLAG
     return filled + 1
+
+
+@micropython.viper
+def seal(outgoing: object, wire: object, kind: int, sequence: int, length: int, start: int) -> int:
+    """Put the header and the CRC round a frame's body, and `encode` it."""
+    frame = ptr8(outgoing)
+    frame[LENGTH] = length
+    frame[KIND] = kind
+    frame[SEQUENCE] = sequence
+    end = BODY + length
+    crc = int(crc16(outgoing, end))
+    frame[end] = crc >> 8
+    frame[end + 1] = crc & 0xFF
+    return int(encode(outgoing, wire, end + 2, start))
 
 
 @micropython.viper

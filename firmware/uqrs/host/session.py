@@ -65,14 +65,16 @@ class Session:
     def work(self, wait_ms: int) -> int:
         """Obey at most one command. Returns `wait_ms`, or less if this link cannot wait so long."""
         link = self.link
-        if link.hung_up():
+        if link.hung_up:
+            link.hung_up = False
             self._sequence = -1
             self._part()
         busy = (self._blocked or link.receive()) and self._obey_guarded()
         if self._heard_ms >= 0 and (ticks_ms() - self._heard_ms) & TICKS_MASK > PATIENCE_MS:
             if self._measurement.samples_unasked:
                 self._part()
-        link.flush()
+        if link.outbox_stop:
+            link.flush()
         if busy:
             return 0
         return 1 if wait_ms and self._state >= _GREETED else wait_ms

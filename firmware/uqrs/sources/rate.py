@@ -3,7 +3,7 @@
 from uqrs.clock import since
 from uqrs.protocol import POSITION_MASK
 from uqrs.sources.sampler import DUE_US, HEAD
-from uqrs.viper import const
+from uqrs.viper import const, micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class RateMeter:
         self._due_us = due_us
 
 
+@micropython.viper
 def _per_billion(part: int, whole: int) -> int:
     """part * 10**9 / whole, rounded, by long division so that nothing leaves a small integer."""
     quotient = 0

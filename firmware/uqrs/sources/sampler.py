@@ -7,7 +7,7 @@ sample's number is always its time.
 from array import array
 
 from uqrs.arrays import samples_in, zeros
-from uqrs.viper import const, micropython, ptr16, ptr32
+from uqrs.viper import Pointers, const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ _CREEP_US = const(2)
 # With this many samples untaken, 11 to 20 s of them, the program has ended or hung.
 _ABANDONED_SAMPLES = const(4096)
 
+# layout from 0
 HEAD = const(0)  # the number of the next sample
 DUE_US = const(1)  # when it is expected
 LOST_TICKS = const(2)
@@ -53,6 +54,7 @@ _SLACK_US = const(16)  # how early a tick may be
 WORST_LATE_US = const(17)
 _OVERRUN = const(18)
 _SLOTS = const(19)
+# end
 
 
 @micropython.viper
@@ -105,6 +107,7 @@ class Sampler:
         self.error: BaseException | None = None  # the latest that reading raised
         self.alarm: BaseException | None = None  # what the main loop must deal with
         self._abandoned = RuntimeError("the program left the sensor unpolled, so sampling paused")
+        self._leads: Any = (None, None)
         self._pulse: Any = None
         self._step: Any = None
         self._trigger_state: Any = None
@@ -129,8 +132,7 @@ class Sampler:
         self.state[_BRIDGE] = samples_in(longest_ms, self._rate_hz)
 
     def watch_leads(self, pins: "list[Callable[[], int]]") -> None:
-        self.first_lead = pins[0]
-        self.second_lead = pins[-1]
+        self._leads = (pins[0], pins[-1])
         self.state[_LEAD_LIMIT] = samples_in(LEAD_OFF_MS, self._rate_hz)
         self.state[_SETTLE] = samples_in(SETTLE_MS, self._rate_hz)
 
@@ -179,8 +181,9 @@ class Sampler:
     ) -> "Callable[[object], int]":
         """What to call at each tick."""
         self._stop_timer = stop_timer
-        trigger = (self._step, self._trigger_state, self._pulse)
-        return _make_tick((self, self.state, self.ring, clock_us, self._read) + trigger)
+        own = (self, Pointers.to(self.state), Pointers.to(self.ring), clock_us, self._read)
+        trigger = (self._step, Pointers.to(self._trigger_state or self.state), self._pulse)
+        return _make_tick(own + trigger + self._leads)
 
 
 def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
@@ -193,7 +196,7 @@ def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
     @micropython.viper
     def tick(_timer: object) -> int:
         nonlocal caught
-        sampler, words, ring, clock_us, read, step, trigger_state, pulse = parts
+        sampler, words, ring, clock_us, read, step, trigger_state, pulse, first, second = parts
         state = ptr32(words)
         now_us = int(clock_us()) & _TICKS_MASK
         late_us = ((now_us - state[DUE_US] + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
@@ -234,7 +237,7 @@ def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
                         pulse(1)
 
             if state[_LEAD_HIGH] != 0:
-                if int(sampler.first_lead()) == 0 and int(sampler.second_lead()) == 0:
+                if int(first()) == 0 and int(second()) == 0:
                     state[_LEAD_HIGH] = 0
                 elif state[_LEAD_HIGH] < state[_LEAD_LIMIT]:
                     state[_LEAD_HIGH] += 1
@@ -242,7 +245,7 @@ def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
                     state[_SETTLING] = state[_SETTLE]
             elif (head & 3) == 0 and pulse_left == 0 and state[_LEAD_LIMIT] != 0:
                 # While both are low, each is looked at every eighth tick that has time to spare.
-                lead = sampler.first_lead if head & 4 else sampler.second_lead
+                lead = first if head & 4 else second
                 state[_LEAD_HIGH] = int(lead())
         except KeyboardInterrupt as caught:
             sampler.alarm = caught  # a callback would swallow Ctrl-C

@@ -37,15 +37,15 @@ define internal i32 @convert(ptr %constants, i32 %object, i32 %type) alwaysinlin
   %word = call i32 %helper(i32 %object, i32 %type)
   ret i32 %word
 }}
-; A small integer n is the object 2n + 1.
-define internal i32 @unbox_int(ptr %constants, i32 %object) alwaysinline #0 {{
+; A small integer n is the object 2n + 1. For a pointer, it is the address.
+define internal i32 @unbox(ptr %constants, i32 %object, i32 %type) alwaysinline #0 {{
   %odd = trunc i32 %object to i1
-  br i1 %odd, label %small, label %other, !prof !1
+  br i1 %odd, label %small, label %other
 small:
   %number = ashr i32 %object, 1
   ret i32 %number
 other:
-  %converted = call i32 @convert(ptr %constants, i32 %object, i32 {_INT})
+  %converted = call i32 @convert(ptr %constants, i32 %object, i32 %type)
   ret i32 %converted
 }}
 define internal i32 @box_int(ptr %constants, i32 %number) alwaysinline #0 {{
@@ -126,11 +126,11 @@ def entry(kernel: Kernel) -> str:
         lines.append(f"%object{n} = load i32, ptr %at{n}")
         given = f"ptr %constants, i32 %object{n}"
         if kind == "int":
-            lines.append(f"%value{n} = call i32 @unbox_int({given})")
+            lines.append(f"%value{n} = call i32 @unbox({given}, i32 {_INT})")
         elif kind in NUMBERS:
             lines.append(f"%value{n} = call i32 @convert({given}, i32 {_BOOL})")
         else:
-            lines.append(f"%address{n} = call i32 @convert({given}, i32 {_POINTER})")
+            lines.append(f"%address{n} = call i32 @unbox({given}, i32 {_POINTER})")
             lines.append(f"%value{n} = inttoptr i32 %address{n} to ptr")
         values.append(str(Value(f"%value{n}", kind)))
     conversions = "\n".join(lines)
