@@ -10,9 +10,10 @@ if TYPE_CHECKING:
 
 # The keys that have no default, by their table. "" is the top level.
 _OTHER_KEYS = {
-    "": ("front_end", "led", "trigger", "switches", "dac", "ble"),
+    "": ("front_end", "led", "trigger", "switches", "dac", "ble", "log"),
     "analyses": ("boundaries", "fibrillation", "compress"),
     "ble": ("name", "packet_ms", "commands", "raw"),
+    "log": ("card",),
     "switches": ("pins", "detectors"),
     "trigger": ("pin",),
 }

@@ -188,6 +188,7 @@ _TOP_LEVEL: dict[str, Rule] = {
         pwm=({"pin": _pin, **_SPAN}, ["pin"]),
         esp32=({"pin": _pin, **_SPAN}, ["pin"]),
     ),
+    "log": _table({"card": _text(r"/[\w-]+", 'a folder at the top, such as "/sd"')}),
     "ble": _table(
         {
             "name": _text(r"[ -~]{1,20}", "up to 20 ASCII characters"),
