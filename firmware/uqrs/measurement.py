@@ -149,6 +149,8 @@ class Measurement:
         if not isinstance(rate_hz, int) or rate_hz <= 0:
             raise ValueError(f"cannot sample at {rate_hz} Hz")
         front_end = self.rig.front_end(settings.get("test_signal", False))
+        if player and settings.get("beat_pin"):
+            front_end = self.rig.beat_pin()
         settings["counts_per_mv"] = front_end.counts_per_mv
         self.pipeline = self._player = None
         self.pipeline = memory.make(Pipeline, settings, self._emit)

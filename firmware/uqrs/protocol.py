@@ -19,6 +19,7 @@ MAX_BYTES_IN_FLIGHT = const(256)
 NO_SAMPLE = const(-32768)  # stands in a stream of samples where the lead was off
 POSITION_MASK = const(0x0FFFFFFF)  # sample numbers wrap here, well inside a small integer
 COUNTER_MASK = const(0xFFFF)
+PULSE_COUNT_MASK = const(0x7FF)  # the samples of a beat pin count its pulses, and wrap here
 PATIENCE_MS = const(10_000)  # a host that is silent for this long has left
 PLAY_AHEAD_SAMPLES = const(500)  # how many a board holds for its DAC
 

@@ -20,6 +20,7 @@ NAMES = (
     "vote",
 )
 DEFAULT = "fusion"
+USER_PREFIX = "user_"  # starts the name of a module that the host has made of a user's own file
 
 LOWEST_RATE_HZ = 200
 HIGHEST_RATE_HZ = 360
@@ -36,7 +37,7 @@ def load(name: str) -> "Any":
 
 def extra_rates_hz(name: str) -> "tuple[int, ...]":
     """The rates that a detector takes besides 200 to 360 Hz."""
-    return getattr(load(name), "EXTRA_RATES_HZ", ())
+    return getattr(load(name), "EXTRA_RATES_HZ", ()) if name in NAMES else ()
 
 
 def check_rate(name: str, fs: float) -> int:
@@ -98,6 +99,11 @@ def create_bare(
     name: str, fs: float, counts_per_mv: float, parameters: "dict[str, Any]"
 ) -> Detector:
     """Without `push` and `feed`."""
+    if name.startswith(USER_PREFIX):
+        from uqrs.detectors.user import UserDetector, load_module
+
+        rate_hz, gain = check_rate(name, fs), check_gain(counts_per_mv)
+        return UserDetector(name, load_module(name), rate_hz, gain, parameters)
     return load(name).create(
         check_rate(name, fs), check_gain(counts_per_mv), **check_parameters(name, parameters)
     )

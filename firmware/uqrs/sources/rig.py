@@ -33,6 +33,14 @@ class Rig:
             return front_ends.load("test").create(self._profile, self._hardware)
         return self._wired
 
+    def beat_pin(self) -> "FrontEnd":
+        """The first lead-off pin, which is free while a DAC plays in the amplifier's place."""
+        from uqrs.sources.beat_pin import BeatPin
+
+        if not self._lead_pins:
+            raise ValueError("its profile has no lead_off pin, at which a device's beats are timed")
+        return BeatPin(self._lead_pins[0])
+
     def start(self, rate_hz: int, front_end: "FrontEnd", player: "Player | None") -> None:
         sampler = self.sampler
         read = player.around(front_end.read) if player else front_end.read

@@ -35,14 +35,11 @@ def bench(
 
     With `pipeline`, or settings that measure something, all the work on a block is timed.
     """
-    target, choices, recording = (
-        as_target(target),
-        settings_of_each(detectors),
-        as_recording(record, seconds),
-    )
+    target, recording = as_target(target), as_recording(record, seconds)
+    choices = settings_of_each(detectors, target.has_own_firmware)
     signals = [prepare(recording, settings, rate_hz) for settings in choices]
     results = []
-    with target.connect() as (connection, identity):
+    with target.carrying(*choices).connect() as (connection, identity):
         for signal, settings in zip(signals, choices, strict=True):
             whole = pipeline or bool(settings.analyses())
             results.append(measure(connection, signal, settings, whole, target.firmware))
@@ -60,9 +57,10 @@ def bench_load(
     progress: Progress | None = None,
 ) -> Bench[Load]:
     """Measure the whole firmware as it samples its own input, with each detector in turn."""
-    choices = settings_of_each(detectors)
+    target = as_target(target)
+    choices = settings_of_each(detectors, target.has_own_firmware)
     results: list[Load] = []
-    with as_target(target).connect() as (connection, identity):
+    with target.carrying(*choices).connect() as (connection, identity):
         for settings in choices:
             if results:  # leaving the live stream ended the conversation
                 connection.greet()

@@ -53,12 +53,12 @@ def follow(
     check_seconds(seconds)
     if not 0 < every_s < math.inf:
         raise InputError(f"pieces must last a finite time above 0 s, not {every_s:g}")
-    chosen = None if settings is None else as_settings(settings)
     board = as_target(target)
+    chosen = None if settings is None else as_settings(settings, board.has_own_firmware)
 
     def joined() -> Generator[Listening, None, None]:
         with (
-            board.connect() as (connection, _),
+            board.carrying(chosen).connect() as (connection, _),
             Live(connection, chosen, raw, rate_hz, test_signal) as live,
         ):
             yield from _pieces(live, float(seconds or math.inf), float(every_s))
@@ -113,14 +113,15 @@ def watch(
     if not 0 < speed < math.inf:
         raise InputError(f"speed must be above 0, not {speed:g}")
     duration_s, speed = float(seconds or math.inf), float(speed)
+    board = as_target(target)
+    chosen = None if settings is None else as_settings(settings, board.has_own_firmware)
     feed: Feed
     if play is None:
-        chosen = None if settings is None else as_settings(settings)
         feed = BoardFeed(chosen, rate_hz, boundaries, save_as is not None, duration_s)
     else:
-        recording, chosen = as_recording(play, seconds), as_settings(settings)
+        recording, chosen = as_recording(play, seconds), as_settings(chosen)
         feed = PlaybackFeed(recording, chosen, rate_hz, boundaries, speed, loop, duration_s)
-    monitor = Monitor(as_target(target), feed, None if save_as is None else Path(save_as))
+    monitor = Monitor(board.carrying(chosen), feed, None if save_as is None else Path(save_as))
     views.run_with(view, monitor, http_port)
 
 

@@ -31,16 +31,20 @@ def replay(
     seconds: float | None = None,
     rate_hz: int | None = None,
     progress: Progress | None = None,
+    device: str | None = None,
 ) -> Run:
     """A board's beats in a record, and where they differ from the reference's.
 
     `via="dac"` plays the record as a voltage. `player` is the port of a second board with the DAC.
+    "lines", "pin" and "hrs" test anyone's device, as `--via` and `--device` do.
     """
+    board = as_target(target)
     options = RunOptions(
-        as_settings(settings),
+        as_settings(settings, board.has_own_firmware),
         rate_hz=rate_hz,
-        target=as_target(target),
+        target=board,
         via=via,
+        device=device,
         player=str(player) if player else None,
     )
     return options.run(as_recording(record, seconds), progress)
@@ -65,6 +69,7 @@ def score(
     delay_ms: float | Literal["auto"] | None = None,
     ec57: bool = False,
     via: Via = "serial",
+    device: str | None = None,
 ) -> Scores:
     """Accuracy on each record of some databases or folders, on the reference or on a `target`.
 
@@ -77,14 +82,16 @@ def score(
         raise InputError("name at least one database or record to score")
     if jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}")
+    board = None if target is None else as_target(target)
     options = RunOptions(
-        as_settings(settings),
+        as_settings(settings, bool(board and board.has_own_firmware)),
         channel=channel,
         fs_hz=fs_hz,
         seconds=seconds,
         rate_hz=rate_hz,
-        target=None if target is None else as_target(target),
+        target=board,
         via=via,
+        device=device,
         beats=None if beats is None else Path(beats),
         annotator=annotator,
         delay_s=delay_in_seconds(delay_ms),

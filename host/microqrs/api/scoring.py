@@ -4,13 +4,16 @@ import logging
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from microqrs.api.outputs import Evaluation, Outputs
-from microqrs.common.errors import InputError
+from microqrs.common.errors import InputError, LinkError
 from microqrs.common.progress import Progress
+from microqrs.common.settings import Settings
+from microqrs.evaluate.device_faults import SILENT
 from microqrs.evaluate.ec57 import LEARNING_S
 from microqrs.evaluate.options import RunOptions as RunOptions
 from microqrs.evaluate.run import Run
@@ -35,6 +38,7 @@ def delay_in_seconds(delay_ms: Any) -> Any:
 
 def evaluate_run(record: str, run: Run, options: RunOptions, outputs: Outputs) -> Evaluation:
     result = score_run(record, run, options)
+    _check_heard([result], options)
     _log_hints([result])
     digests = []
     if outputs.page:
@@ -59,8 +63,32 @@ def evaluate_databases(
 
         describe = partial(make_digest, budget=Budget.for_each_of(len(records)))
     scores, digests = score_records(records, options, jobs, progress, describe)
+    _check_heard(scores.records, options)
     _log_hints(scores.records)
     return Evaluation(" ".join(map(str, names)), options, scores, digests)
+
+
+def score_ours_beside(evaluation: Evaluation, jobs: int | None = None) -> dict[str, Any]:
+    """For a user's own detector, the default one's gross figures on the same records.
+
+    Empty for any other, and where there are no annotations.
+    """
+    options = evaluation.options
+    records = [each.record for each in evaluation.scores.records if each.score is not None]
+    if options.settings.has_reference or not records:
+        return {}
+    ours = replace(
+        options, settings=Settings(), target=None, via="serial", player=None, delay_s=None
+    )
+    return {"detector": ours.subject, **score_records(records, ours, jobs)[0].figures()}
+
+
+def _check_heard(results: Sequence[RecordScore], options: RunOptions) -> None:
+    """A test wave may go unanswered, but a dead device must not pass those that count nothing."""
+    expected = any(each.verdict and each.verdict.true_bpm for each in results)
+    heard = any(each.beat_count or (each.verdict and each.verdict.shown_bpm) for each in results)
+    if options.is_black_box and expected and not heard:
+        raise LinkError(SILENT)
 
 
 def _check_one_list_each(records: Sequence[str], beats: Path) -> None:

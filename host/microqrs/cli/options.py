@@ -80,13 +80,21 @@ def parse_assignments(assignments: tuple[str, ...]) -> dict[str, int | str]:
 def detector_options(command: Command) -> Command:
     """Argument: settings."""
 
-    @click.option("--detector", default=DEFAULT, metavar="NAME", help=f"{', '.join(NAMES)}.")
+    @click.option(
+        "--detector",
+        default=DEFAULT,
+        metavar="NAME",
+        help=f"{', '.join(NAMES)}; NAME:paper for its paper's own settings; or your own FILE.py.",
+    )
     @set_option
     @functools.wraps(command)
     def with_settings(detector: str, assignments: tuple[str, ...], **arguments: Any) -> Any:
-        from microqrs.common.settings import Settings
+        from microqrs.common.settings import named_settings
 
-        return command(settings=Settings(detector, parse_assignments(assignments)), **arguments)
+        target = arguments.get("target")  # target_options goes above this
+        own_firmware = bool(target and target.has_own_firmware)
+        settings = named_settings(detector, parse_assignments(assignments), own_firmware)
+        return command(settings=settings, **arguments)
 
     return with_settings
 
@@ -121,7 +129,7 @@ def target_options(default: str | None) -> Callable[[Command], Command]:
         def with_target(
             target: str | None, image: Path | None, firmware: Path | None, baud: int, **rest: Any
         ) -> Any:
-            from microqrs.device.targets import Target
+            from microqrs import Target
 
             if target is None and (image or firmware):
                 raise click.UsageError("--image and --firmware need a --target")

@@ -2,16 +2,16 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from microqrs.cli import measurements, options, output, scoring_options
 
 if TYPE_CHECKING:
-    from microqrs import Run
+    from microqrs import Run, Scores
     from microqrs.api.outputs import Outputs
-    from microqrs.api.scoring import RecordScore, RunOptions
+    from microqrs.api.scoring import RunOptions
 
 
 @click.command()
@@ -40,9 +40,8 @@ def replay(
     with output.progress_bar(record) as progress:
         run = run_options.run(recording, progress)
     evaluation = scoring.evaluate_run(record, run, run_options, outputs)
-    (_print_json if as_json else _print_text)(
-        run, evaluation.scores.records[0], run_options.subject
-    )
+    beside = scoring.score_ours_beside(evaluation)
+    (_print_json if as_json else _print_text)(run, evaluation.scores, run_options.subject, beside)
     if out:
         records.write_beats(run, out)
     passed = outputs.write(evaluation)
@@ -50,10 +49,11 @@ def replay(
     return 0 if passed else 1
 
 
-def _print_json(run: "Run", result: "RecordScore", subject: str) -> None:
+def _print_json(run: "Run", scores: "Scores", subject: str, beside: dict[str, Any]) -> None:
     from microqrs.api.measurements import measured_in
     from microqrs.api.scoring import score_figures
 
+    (result,) = scores.records
     output.print_json(
         {
             "record": result.record,
@@ -69,6 +69,8 @@ def _print_json(run: "Run", result: "RecordScore", subject: str) -> None:
             "first_mismatch": result.first_mismatch,
             **score_figures(result.score),
             **result.rate_error.figures(),
+            "median_delay_ms": scores.delay_ms(),
+            **({"beside": beside} if beside else {}),
             "constant_delay_ms": result.constant_delay_ms,
             **({"verdict": result.verdict.figures()} if result.verdict else {}),
             **measured_in(result.record, run),
@@ -77,15 +79,16 @@ def _print_json(run: "Run", result: "RecordScore", subject: str) -> None:
     )
 
 
-def _print_text(run: "Run", result: "RecordScore", subject: str) -> None:
+def _print_text(run: "Run", scores: "Scores", subject: str, beside: dict[str, Any]) -> None:
     from microqrs.api.measurements import measured_in
 
+    (result,) = scores.records
     recording, board, score = run.recording, run.identity, result.score
     what = "a synthetic ECG" if recording.synthetic else f"channel {recording.channel}"
     output.print_line(f"record    {result.record}: {what}, {recording.duration_s:.0f} s")
     if board:
         click.echo(f"board     {board.board}, {board.runtime}, {board.emitter}")
-    click.echo(f"detector  {subject} at {run.signal.rate_hz} Hz")
+    output.print_line(f"detector  {subject} at {run.signal.rate_hz} Hz")
     if sampling := run.sampling():
         click.echo(
             "sampling  {front_end} by {pacing} at {measured_rate_hz:.3f} Hz, {lost_ticks} ticks "
@@ -95,13 +98,20 @@ def _print_text(run: "Run", result: "RecordScore", subject: str) -> None:
     click.echo(f"result    {len(run.beats)} beats{compared * (result.mismatch_count is not None)}")
     if result.constant_delay_ms is not None:
         click.echo(f"delay     a constant {result.constant_delay_ms:.0f} ms was taken off")
-    if score is None:
+    if run.foreign and (rate := result.rate_error).known:
+        click.echo(f"rate      off by {output.percent(rate.mean_percent)} on average")
+    if score is None and run.recording.annotations:
+        click.echo("accuracy  unknown: the device sent no RR intervals")
+    elif score is None:
         click.echo("accuracy  unknown: the record has no beat annotations")
     else:
         se, ppv, f1 = map(output.percent, (score.se, score.ppv, score.f1))
         click.echo(
             f"accuracy  Se {se}, PPV {ppv}, F1 {f1} ({score.missed} missed, {score.false} false)"
         )
+    if beside:
+        click.echo(f"delay     {scores.delay_ms()} ms from R peak to report")
+        click.echo(f"beside    {scoring_options.describe_beside(beside)}")
     if result.verdict:
         click.echo(f"verdict   {result.verdict.describe()}")
     for line in measurements.describe(measured_in(result.record, run)):

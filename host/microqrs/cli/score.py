@@ -40,7 +40,7 @@ def score(
     With --target, each record is replayed there and compared with the reference too. --boundaries
     (for qtdb), --fibrillation (for vfdb) and --compress score those measurements as well.
     """
-    from microqrs.api.scoring import evaluate_databases
+    from microqrs.api.scoring import evaluate_databases, score_ours_beside
 
     with output.progress_bar(" ".join(databases)) as progress:
         evaluation = evaluate_databases(databases, run_options, outputs, jobs, progress)
@@ -49,16 +49,23 @@ def score(
     (*rows, total), measured = scores.rows(), scores.measurements
     if total["tp"] is None and run_options.target is None and not measured:
         raise click.UsageError("none of these records has beat annotations (.atr) to score against")
+    beside = score_ours_beside(evaluation, jobs)
     differing = [each for each in scores.records if each.mismatch_count]
     if as_json:
         result = {"detector": run_options.subject, "records": rows, "gross": total, **measured}
-        tables = {"ec57": run_options.ec57 and scores.ec57, "testwaves": scores.testwaves}
+        tables = {
+            "ec57": run_options.ec57 and scores.ec57,
+            "testwaves": scores.testwaves,
+            "beside": beside,
+        }
         output.print_json(result | {key: table for key, table in tables.items() if table})
     else:
         if run_options.ec57:
             ec57_table.print_ec57(scores.ec57, run_options.skip_s)
         else:
-            _print_rows(rows, total)
+            _print_rows(rows, total, run_options.is_black_box)
+        if beside:
+            click.echo(f"beside it, {scoring_options.describe_beside(beside)}")
         if scores.testwaves:
             _print_verdicts(scores)
         measurements.print_summary(measured)
@@ -69,8 +76,9 @@ def score(
     return 0 if passed else 1
 
 
-def _print_rows(rows: list[dict[str, Any]], total: dict[str, Any]) -> None:
+def _print_rows(rows: list[dict[str, Any]], total: dict[str, Any], with_rate: bool) -> None:
     keys = [key for key in _HEADINGS if key not in _IF_KNOWN or total[key] is not None]
+    keys = [key for key in keys if with_rate or key != "rate_error_percent"]
     output.print_table(
         [_HEADINGS[key] for key in keys], ([row[key] for key in keys] for row in [*rows, total])
     )
@@ -102,6 +110,7 @@ _HEADINGS = {
     "median_delay_ms": "delay ms",
     "p99_delay_ms": "99% ms",
     "constant_delay_ms": "taken off ms",
+    "rate_error_percent": "rate error %",
     "mismatches": "mismatches",
 }
 _IF_KNOWN = ("constant_delay_ms", "mismatches")

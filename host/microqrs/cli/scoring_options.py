@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from microqrs.cli import options
+from microqrs.cli import options, output
 from microqrs.cli.measurements import measurement_options
 from microqrs.cli.options import PATH, POSITIVE, Command, Number
 
@@ -21,11 +21,17 @@ class _Delay(Number):
 _scoring_options = options.all_of(
     click.option(
         "--via",
-        type=click.Choice(["serial", "dac", "lines"]),
+        type=click.Choice(["serial", "dac", "lines", "pin", "hrs"]),
         default="serial",
         show_default=True,
         help="serial injects the samples into our firmware, and dac plays them as a voltage into "
-        "its own input. lines sends them as text to anyone's device.",
+        "its own input. lines sends them as text to anyone's device. pin and hrs play them as "
+        "a voltage into anyone's device, and time its beat pin or read its Heart Rate Service.",
+    ),
+    click.option(
+        "--device",
+        metavar="NAME",
+        help="With --via hrs, its Bluetooth name or address. On the emulator: sound or faulty.",
     ),
     click.option(
         "--player", metavar="PORT", help="With --via dac: a second board that has the DAC."
@@ -116,3 +122,11 @@ def output_options(command: Command) -> Command:
             return command(outputs=outputs, **arguments)
 
     return with_outputs
+
+
+def describe_beside(figures: dict[str, Any]) -> str:
+    """What score_ours_beside gives."""
+    return (
+        f"{figures['detector']}: F1 {output.percent(figures['f1'])} ({figures['fn']} missed, "
+        f"{figures['fp']} false), delay {figures['median_delay_ms']} ms"
+    )

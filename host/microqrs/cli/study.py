@@ -73,7 +73,11 @@ def _print_tables(result: "Result") -> None:
 
 def _detectors_option(default: str) -> Callable[[options.Command], options.Command]:
     return click.option(
-        "--detector", "detectors", multiple=True, metavar="NAME", help=f"Repeatable: {default}."
+        "--detector",
+        "detectors",
+        multiple=True,
+        metavar="NAME",
+        help=f"Or FILE.py. Repeatable: {default}.",
     )
 
 
@@ -156,12 +160,18 @@ def sweep(
 
 @_experiment
 @click.option("--dimension", "dimensions", type=int, multiple=True, help="Repeatable: 2 to 5.")
-@click.option("--raw", is_flag=True, help="Do not filter the ECG to 5-20 Hz first.")
-def delay(material: "Material", dimensions: tuple[int, ...], raw: bool) -> "Result":
+@click.option(
+    "--filter",
+    type=click.Choice(["paper", "slope", "band"]),
+    default="paper",
+    help="The paper's 20 Hz low-pass (the default), the slope of that, or 5-20 Hz.",
+)
+@click.option("--raw", is_flag=True, help="Do not filter the ECG.")
+def delay(material: "Material", dimensions: tuple[int, ...], filter: str, raw: bool) -> "Result":
     """The phase portrait's best delay, on the first 600 s."""
     from microqrs.studies.delay import DIMENSIONS, run
 
-    return run(material, dimensions or DIMENSIONS, raw)
+    return run(material, dimensions or DIMENSIONS, raw, filter)
 
 
 @_experiment

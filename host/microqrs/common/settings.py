@@ -1,10 +1,12 @@
 """What to run on a signal: the same for a board and for the reference."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import uqrs.detectors
+from microqrs.common.detector_file import DetectorFile, is_detector_file
 from microqrs.common.errors import InputError
 from microqrs.common.values import as_list, plain_number
 from uqrs.pipeline import ANALYSES
@@ -31,7 +33,10 @@ def plain_parameters(parameters: Mapping[str, Any]) -> dict[str, int | str]:
 
 @dataclass(frozen=True)
 class Settings:
-    """A detector, its parameters, and what to measure. Raises InputError for a bad one."""
+    """A detector, its parameters, and what to measure. Raises InputError for a bad one.
+
+    The detector is a name, NAME:paper for its paper's own parameters, or a file that ends in .py.
+    """
 
     detector: str = uqrs.detectors.DEFAULT
     parameters: Mapping[str, int | str] = field(default_factory=dict)
@@ -39,17 +44,33 @@ class Settings:
     boundaries: bool = False  # QRS onset and offset
     fibrillation: bool = False  # an experimental flag, not a diagnosis
     compress: bool = False  # the link mode of primitives and sketches; it gives boundaries too
+    added: bool = False  # the detector is one that a user has added to the target's firmware
+    file: DetectorFile | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.detector, os.PathLike):
+            object.__setattr__(self, "detector", os.fspath(self.detector))
         if not isinstance(self.detector, str):
             raise InputError(f"a detector is a name, not {type(self.detector).__name__}")
         object.__setattr__(self, "parameters", plain_parameters(self.parameters))
         if self.detector.endswith(PAPER_SUFFIX):
             self._take_paper_parameters()
-        try:
-            uqrs.detectors.create(self.detector, 250, 200, dict(self.parameters))
-        except ValueError as error:
-            raise InputError(str(error)) from error
+        if is_detector_file(self.detector):
+            object.__setattr__(self, "file", DetectorFile.read(self.detector))
+        elif not self.added:
+            try:
+                uqrs.detectors.create(self.detector, 250, 200, dict(self.parameters))
+            except ValueError as error:
+                raise InputError(str(error)) from error
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the desktop has a second implementation to compare a board's events with."""
+        return not self.file and not self.added
+
+    @property
+    def name_on_board(self) -> str:
+        return self.file.module if self.file else self.detector
 
     def _take_paper_parameters(self) -> None:
         name = self.detector.removesuffix(PAPER_SUFFIX)
@@ -62,7 +83,7 @@ class Settings:
     def start_body(self, rate_hz: int, counts_per_mv: int) -> dict[str, object]:
         """As the protocol's START carries them."""
         return {
-            "detector": self.detector,
+            "detector": self.name_on_board,
             "fs": rate_hz,
             "counts_per_mv": counts_per_mv,
             "set": dict(self.parameters),
@@ -78,9 +99,15 @@ AnySettings = Settings | str | None
 Detectors = Settings | str | Iterable[Settings | str]
 
 
-def as_settings(settings: AnySettings) -> Settings:
-    if isinstance(settings, str):
-        return Settings(settings)
+def named_settings(name: str, parameters: Mapping[str, Any], own_firmware: bool) -> Settings:
+    """A board or a copy of the firmware may have more detectors, so it judges an unknown name."""
+    ours = name in uqrs.detectors.NAMES or name.endswith(PAPER_SUFFIX) or is_detector_file(name)
+    return Settings(name, parameters, added=own_firmware and not ours)
+
+
+def as_settings(settings: AnySettings, own_firmware: bool = False) -> Settings:
+    if isinstance(settings, str | os.PathLike):
+        return named_settings(os.fspath(settings), {}, own_firmware)
     if not isinstance(settings, Settings | None):
         raise InputError(
             f"settings are a detector's name or a Settings, not {type(settings).__name__}"
@@ -88,5 +115,5 @@ def as_settings(settings: AnySettings) -> Settings:
     return settings or Settings()
 
 
-def settings_of_each(detectors: Detectors) -> list[Settings]:
-    return [as_settings(each) for each in as_list(detectors)]
+def settings_of_each(detectors: Detectors, own_firmware: bool = False) -> list[Settings]:
+    return [as_settings(each, own_firmware) for each in as_list(detectors)]

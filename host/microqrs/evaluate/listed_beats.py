@@ -42,4 +42,11 @@ def run_from_list(recording: Recording, place: Path, annotator: str | None = Non
     beats, settings = beats_at(times_s[kept], reported_s[kept]), Settings()
     classified = (symbols != "N").any()
     signal = prepare(recording, settings)
-    return Run(recording, settings, signal, beats, symbols=symbols[kept] if classified else None)
+    return Run(
+        recording,
+        settings,
+        signal,
+        beats,
+        foreign=True,
+        symbols=symbols[kept] if classified else None,
+    )

@@ -17,7 +17,7 @@ from microqrs.evaluate.via_serial import replay_via_serial
 from microqrs.records import open_record
 from microqrs.records.recording import Recording
 
-Via = Literal["serial", "dac", "lines"]
+Via = Literal["serial", "dac", "lines", "pin", "hrs"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class RunOptions:
     target: Target | None = None  # None runs the reference
     via: Via = "serial"
     player: str | None = None  # the port of a second board, which has the DAC
+    device: str | None = None  # a heart-rate monitor's name or address, or an emulated model
     beats: Path | None = None  # a file or folder of beats to score, in place of running anything
     annotator: str | None = None  # the extension of the files in that folder
     delay_s: float | Literal["auto"] | None = None  # to take off each beat's time
@@ -46,13 +47,21 @@ class RunOptions:
             raise InputError(f"via is one of {', '.join(get_args(Via))}, not {self.via!r}")
         if self.via != "serial" and not self.target:
             raise InputError(f"--via {self.via} needs a --target")
-        if self.via == "lines" and replace(self.settings, boundaries=False) != Settings():
+        if (
+            self.via not in ("serial", "dac")
+            and replace(self.settings, boundaries=False) != Settings()
+        ):
             raise InputError(
                 f"with --via {self.via} the device finds the beats, "
                 "so it takes no detector or measurement"
             )
         if self.player and self.via != "dac":
             raise InputError("--player needs --via dac")
+        emulated = self.target is not None and self.target.name == "emulator"
+        if self.device and not (self.via == "hrs" or (self.via == "pin" and emulated)):
+            raise InputError("--device needs --via hrs, or --via pin on the emulator")
+        if self.via == "hrs" and not (self.device or emulated):
+            raise InputError("--via hrs needs the monitor's Bluetooth name or address as --device")
         if self.annotator and not self.beats:
             raise InputError("--annotator needs --beats")
         if self.beats and (self.target or self.settings != Settings() or self.rate_hz):
@@ -73,7 +82,15 @@ class RunOptions:
             return f"the beats in {self.beats}"
         if self.target and self.via == "lines":
             return f"the device on {self.target.name}"
+        if self.target and self.is_black_box:
+            if self.target.name == "emulator":
+                return f"the emulator's {self.device or 'sound'} model of a device"
+            return self.device or f"the device wired to {self.target.name}"
         return self.settings.detector
+
+    @property
+    def is_black_box(self) -> bool:
+        return self.via in ("pin", "hrs")
 
     @property
     def runs_a_detector(self) -> bool:
@@ -84,6 +101,13 @@ class RunOptions:
         return open_record(record, channel=self.channel, fs_hz=self.fs_hz, seconds=self.seconds)
 
     def run(self, recording: Recording, progress: Progress | None = None) -> Run:
+        if self.target and self.is_black_box:
+            from microqrs.evaluate.black_box import replay_black_box  # SciPy is slow to load
+
+            by_radio, rate_hz = self.via == "hrs", self.rate_hz
+            return replay_black_box(
+                recording, self.target, by_radio, self.device, rate_hz, self.delay_s, progress
+            )
         run = self._find_beats(recording, progress)
         delay_s = self.delay_s
         if isinstance(delay_s, str):

@@ -46,6 +46,7 @@ class Run:
     mismatches: list[Mismatch] = field(default_factory=list)
     target: Target | None = None
     _: KW_ONLY
+    foreign: bool = False  # the beats are a list's or a device's, and `settings` played no part
     symbols: NDArray[np.str_] | None = None  # a WFDB code for each beat, if they were classified
     delay_s: float | None = None  # a constant delay that has been taken off the beats' times
 
@@ -54,10 +55,16 @@ class Run:
         """What the detector ran at, and what `events` count in."""
         return self.signal.rate_hz
 
+    @property
+    def compared(self) -> bool:
+        """Whether these are a board's events, held against the reference's."""
+        return self.identity is not None and self.settings.has_reference
+
     @cached_property
     def account(self) -> Account:
         """What is wrong with the recording's signal."""
-        return take_account(self.recording, self.beats)
+        ours = not self.foreign and self.settings.has_reference
+        return take_account(self.recording, self.beats if ours else None)
 
     def score(self, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0) -> Score:
         """The beats against the recording's annotations. InputError if it has none."""

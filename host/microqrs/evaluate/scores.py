@@ -126,7 +126,7 @@ def score_run(record: str, run: Run, options: RunOptions) -> RecordScore:
         int(np.sum(run.beats.time_s >= skip_s)) if skip_s else len(run.beats),
         None,
         np.empty(0),
-        len(run.mismatches) if run.identity else None,
+        len(run.mismatches) if run.compared else None,
         first_mismatch(run.mismatches).explain(run.rate_hz) if run.mismatches else None,
         account=run.account,
         constant_delay_ms=None if run.delay_s is None else 1000 * run.delay_s,

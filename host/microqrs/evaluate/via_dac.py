@@ -67,7 +67,7 @@ def replay_via_dac(
     if player and (player.name in VIRTUAL or target.name in VIRTUAL or player.name == target.name):
         raise InputError("--player takes a second physical board, wired to a physical --target")
     with ExitStack() as stack:
-        board = stack.enter_context(target.connect())
+        board = stack.enter_context(target.carrying(settings).connect())
         second = stack.enter_context(player.connect())[0] if player else None
         run = replay_on(*board, recording, settings, rate_hz, progress, second)
     return dataclasses.replace(run, target=target)
@@ -85,7 +85,7 @@ def replay_on(
     """The same, on boards that are connected already."""
     player = player or connection
     signal = prepare(recording, settings, rate_hz)
-    levels = _levels(signal, _span_mv(player), recording.name)
+    levels = dac_levels(signal, player, recording.name)
     for each in {connection, player}:
         each.greet()
     capture = play_and_capture(connection, player, levels, settings, signal.rate_hz, progress)
@@ -98,8 +98,11 @@ def replay_on(
             "check the wire from the DAC to the input, the ground, and the lead-off pins"
         )
     _warn_of_losses(capture)
-    expected = reference_events([capture.counts], settings, rate_hz, capture.stream.counts_per_mv)
-    mismatches = compare(capture.events, expected, rate_hz)
+    mismatches = []
+    if settings.has_reference:
+        gain = capture.stream.counts_per_mv
+        expected = reference_events([capture.counts], settings, rate_hz, gain)
+        mismatches = compare(capture.events, expected, rate_hz)
     samples_a_second = rate_hz * alignment.stretch
     beats = tabulate(capture.events, samples_a_second)
     beats = _shifted(beats, alignment.lag / samples_a_second, recording.duration_s)
@@ -113,15 +116,15 @@ def _span_mv(player: Connection) -> float:
         span_mv = live.stream.dac_span_mv
     if span_mv is None:
         raise InputError(
-            f"{player.transport.name} has no DAC; --via dac needs the emulator, or a board whose "
-            "profile has a [dac] table"
+            f"{player.transport.name} has no DAC; playing a voltage needs the emulator, or a board "
+            "whose profile has a [dac] table"
         )
     return span_mv
 
 
-def _levels(signal: Conditioned, span_mv: float, name: str) -> NDArray[np.int16]:
+def dac_levels(signal: Conditioned, player: Connection, name: str) -> NDArray[np.int16]:
     """The signal about the middle of the DAC's range. Gaps are bridged, as a voltage has none."""
-    counts = signal.counts()
+    counts, span_mv = signal.counts(), _span_mv(player)
     present = np.flatnonzero(counts != NO_SAMPLE)
     if not len(present) or counts[present].min() == counts[present].max():
         raise InputError(f"{name} holds no signal to play")

@@ -36,7 +36,9 @@ def replay_via_lines(
             "it must answer -1 for no beat"
         )
     peaks_s, reports_s = np.array(found, np.float64).reshape(-1, 2).T / signal.rate_hz
-    return Run(recording, Settings(), signal, beats_at(peaks_s, reports_s), target=target)
+    return Run(
+        recording, Settings(), signal, beats_at(peaks_s, reports_s), target=target, foreign=True
+    )
 
 
 def _detections(

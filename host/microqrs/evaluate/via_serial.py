@@ -22,10 +22,12 @@ def replay_via_serial(
 ) -> Run:
     """A board's beats, and where they differ from the reference's."""
     signal = prepare(recording, settings, rate_hz)
-    with target.connect() as (connection, identity):
+    with target.carrying(settings).connect() as (connection, identity):
         injection = Injection(connection, settings.start_body(signal.rate_hz, signal.counts_per_mv))
         events = list(injection.play(in_pieces(signal, progress, _PROGRESS_SAMPLES)))
-    expected = reference_events(signal.chunks(), settings, signal.rate_hz, signal.counts_per_mv)
-    mismatches = compare(events, expected, signal.rate_hz)
+    mismatches = []
+    if settings.has_reference:
+        expected = reference_events(signal.chunks(), settings, signal.rate_hz, signal.counts_per_mv)
+        mismatches = compare(events, expected, signal.rate_hz)
     beats = tabulate(events, signal.rate_hz)
     return Run(recording, settings, signal, beats, events, identity, mismatches, target)

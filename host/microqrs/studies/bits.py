@@ -3,15 +3,16 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from microqrs.common.errors import InputError
 from microqrs.common.settings import Detectors, Settings
 from microqrs.common.values import plain_number
-from microqrs.evaluate.matching import Score
-from microqrs.studies.excerpts import Excerpt
+from microqrs.evaluate.matching import Score, match_beats
+from microqrs.records.recording import Annotations
+from microqrs.studies.excerpts import Excerpt, Times
 from microqrs.studies.material import Material, as_material, by_label, score_columns
 from microqrs.studies.results import Result, Row, line_styles
 from uqrs.detectors import load
@@ -20,10 +21,31 @@ from uqrs.detectors.mobd import FULL_SCALE_MV
 DETECTORS = ("mobd", Settings("mobd", {"transform": "two"}), "okada")
 BITS = range(6, 13)
 SECONDS = 600
+WINDOW_S = (-0.05, 0.1)  # in which a trigger counts, about the annotation plus the mean delay
 
 _, _FEWEST_BITS, _MOST_BITS = load("mobd").PARAMETERS["bits"]
 _LINEAR_BELOW_PERCENT = 0.1
 _CROWDED = 0.12  # points this near the finest one go unlabelled
+
+
+class Triggers(NamedTuple):
+    """What a detector made of one record."""
+
+    truth: Annotations
+    peaks_s: Times
+    reports_s: Times
+
+
+def score_by_window(records: Sequence[Triggers]) -> tuple[Score, float | None]:
+    """As the paper scores: by when each beat was reported. Also the mean delay, in ms."""
+    delays_s = []
+    for truth, peaks_s, reports_s in records:
+        pairs = match_beats(truth, peaks_s)
+        delays_s += (reports_s[pairs.detected] - truth.times_s[pairs.annotated]).tolist()
+    mean_s = float(np.mean(delays_s)) if delays_s else 0.0
+    middle_s, reach_s = mean_s + np.mean(WINDOW_S), float(np.ptp(WINDOW_S)) / 2
+    scores = (match_beats(each.truth, each.reports_s - middle_s, reach_s).score for each in records)
+    return sum(scores, Score()), 1000 * mean_s if delays_s else None
 
 
 def quantise(excerpt: Excerpt, bits: int) -> Excerpt:
@@ -41,7 +63,7 @@ def run(
     if any(each.detector == "mobd" and "bits" in each.parameters for each in chosen.values()):
         raise InputError("this study sets mobd's bits itself: choose them with --bits")
 
-    scores: dict[tuple[str, int], Score] = defaultdict(Score)
+    triggers: dict[tuple[str, int], list[Triggers]] = defaultdict(list)
     records = []
     for excerpt in as_material(material).excerpts(SECONDS, list(chosen.values())):
         records.append(excerpt.record)
@@ -50,15 +72,16 @@ def run(
             for depth in bits:
                 if settings.detector == "mobd":  # its own quantiser would hide anything finer
                     own = replace(settings, parameters={**settings.parameters, "bits": depth})
-                    scores[name, depth] += excerpt.score(own)
+                    found = excerpt.detect(own)
                 else:
-                    scores[name, depth] += coarse[depth].score(settings)
+                    found = coarse[depth].detect(settings)
+                triggers[name, depth].append(Triggers(excerpt.annotations, *found))
 
-    rows = [_row(name, depth, score) for (name, depth), score in scores.items()]
+    rows = [_row(name, depth, *score_by_window(each)) for (name, depth), each in triggers.items()]
     return Result("bits", records, {"bits": rows}, lambda f: _draw(f, rows, list(chosen)))
 
 
-def _row(name: str, bits: int, score: Score) -> Row:
+def _row(name: str, bits: int, score: Score, delay_ms: float | None) -> Row:
     beats = score.true + score.missed
     return {
         "detector": name,
@@ -66,6 +89,7 @@ def _row(name: str, bits: int, score: Score) -> Row:
         **score_columns(score),
         "fn_percent": 100 * score.missed / beats if beats else None,
         "fp_percent": 100 * score.false / beats if beats else None,
+        "mean_delay_ms": delay_ms,
     }
 
 

@@ -78,15 +78,20 @@ def run(
 
 
 def _grid(base: Settings, vary: Mapping[str, Values | None] | None) -> dict[str, Values]:
-    table = uqrs.detectors.load(base.detector).PARAMETERS
     if not isinstance(vary, Mapping | None):
         raise InputError("vary is a dict, such as {'bits': [5, 6]}")
+    # A file's parameters are whatever its `create` takes, and have no known range.
+    table = (
+        dict.fromkeys(vary or (), ("",))
+        if base.file
+        else uqrs.detectors.load(base.detector).PARAMETERS
+    )
     if not vary:
         usual = BOX_GRID if base.detector == "box" else dict.fromkeys(table)
         free = [(key, values) for key, values in usual.items() if key not in base.parameters]
         vary = dict(free if base.detector == "box" else free[:1])
     if not vary:
-        raise InputError(f"{label(base)} has no parameter left to vary")
+        raise InputError(f"{label(base)} has no parameter left to vary; name one with --vary")
     if len(vary) > 2:
         raise InputError(f"vary one parameter or two, not {len(vary)}")
     for key in vary:

@@ -124,6 +124,13 @@ def test_bits_sets_the_step_of_the_signal_and_of_mobd(excerpt):
     assert column(rows, "se")[0] < 50 < column(rows, "se")[1]
 
 
+def test_suns_window_runs_from_50_ms_before_the_mean_delay_to_100_after():
+    truth = Annotations(np.arange(1.0, 7), np.full(6, "N"))
+    late_s = np.array([-0.055, -0.045, -0.1, 0.095, 0.105, 0])
+    triggers = bits.Triggers(truth, truth.times_s, truth.times_s + 0.3 + late_s)
+    assert bits.score_by_window([triggers]) == (Score(3, 3, 3), pytest.approx(300))
+
+
 def test_sweep_gives_what_score_gives():
     rows = sweep.run(DEMO, "slope-product", {"threshold_uv": [20, 900]}).tables["sweep"]
     for row in rows:
@@ -140,11 +147,12 @@ def test_sweep_values():
     assert {8, 27, 40} < set(column(rows, "span_ms"))
 
 
-def test_both_delay_estimates_find_a_quarter_of_a_noisy_sine():
+def test_all_delay_estimates_find_a_quarter_of_a_noisy_sine():
     wave = np.sin(2 * np.pi * np.arange(50_000) / 40.01)
     wave += np.random.default_rng(0).normal(0, 0.3, len(wave))
-    assert delay.first_crest(delay.fill_factors(wave, 2, 18)) == pytest.approx(10, abs=1)
-    assert delay.first_crest(-delay.mutual_information(wave, 18)) == pytest.approx(10, abs=1)
+    assert delay.fill_factor(wave, 2, 18).best_lag == pytest.approx(10, abs=1)
+    assert delay.mutual_information(wave, 18).best_lag == pytest.approx(10, abs=1)
+    assert delay.autocorrelation(wave, 18).best_lag == pytest.approx(10, abs=1)
     assert delay.first_crest(np.arange(18.0)) is None
 
 
@@ -181,3 +189,9 @@ def test_floors_of_the_trigger_and_of_mobds_delay_on_mitdb(database, rate_hz):
     assert regular_only["normal_in_time_percent"] >= 94
     assert regular_only["premature_pulsed_percent"] <= 28
     assert abs(tables["latency"][0]["median_ms"]) <= 10
+
+
+def test_a_papers_own_settings_are_one_name_and_can_be_overridden():
+    chosen = Settings("polygon:paper", {"hold_ms": 90})
+    assert chosen == Settings("polygon", {"threshold_percent": 100, "hold_ms": 90})
+    assert "from no paper" in microqrs("detect", "demo", "--detector", "fusion:paper").refusal(2)

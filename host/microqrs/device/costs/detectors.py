@@ -29,8 +29,8 @@ class Measurement:
     worst_block_us: float  # in the slowest block
     worst_push_us: float | None  # the slowest single call of push
     clock_mhz: float | None
-    state_bytes: int
-    code_bytes: int  # the armv6m .mpy files
+    state_bytes: int  # 0 for a user's own file, whose state only heap_bytes shows
+    code_bytes: int  # the armv6m .mpy files; 0 if they are not at hand
     heap_bytes: int | None  # code and state together
 
     def cycles(self, time_us: float | None) -> int | None:
@@ -65,10 +65,16 @@ def measure(
         worst_block_us=cost.worst_block_us / BLOCK_SAMPLES,
         worst_push_us=None if whole_pipeline else cost.worst_sample_us,
         clock_mhz=cost.clock_khz / 1000 or None,
-        state_bytes=cost.state_bytes,
-        code_bytes=code_bytes(settings.detector, firmware),
+        state_bytes=0 if settings.file else cost.state_bytes,
+        code_bytes=_code_bytes_if_known(settings, firmware),
         heap_bytes=cost.heap_bytes or None,
     )
+
+
+def _code_bytes_if_known(settings: Settings, firmware: Path | None) -> int:
+    if settings.file or (settings.added and not firmware):
+        return 0
+    return code_bytes(settings.detector, firmware)
 
 
 def code_bytes(detector: str, firmware: Path | None = None) -> int:

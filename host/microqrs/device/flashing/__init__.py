@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -61,7 +62,9 @@ def flash(
     `main` is a program that then takes the stock application's place. `timeout_s` is how long
     the board may be silent in any step.
     """
-    profile = load_profile(board).with_detector(detector, plain_parameters(parameters or {}))
+    profile = load_profile(board).with_detector(
+        detector, plain_parameters(parameters or {}), bool(firmware)
+    )
     image, drive, firmware = (Path(each) if each else None for each in (image, drive, firmware))
     # What can be refused is refused now, before anything is installed.
     builds.source_dir(firmware)
@@ -78,7 +81,8 @@ def flash(
     version = None if firmware else uqrs.__version__
     copier.copy()
     try:
-        started = start(profile, port, version, check, timeout_s)
+        with profile.detector_file.naming_errors() if profile.detector_file else nullcontext():
+            started = start(profile, port, version, check, timeout_s)
     except (NotRunning, Mismatch) as error:
         if not copier.fall_back_to_viper():
             raise

@@ -14,6 +14,7 @@ from microqrs.device.profiles import Profile
 from microqrs.events import Beat
 from microqrs.records.conditioning import condition
 from microqrs.records.synthetic import demo
+from uqrs.detectors import NAMES
 from uqrs.profile import DEFAULTS
 
 _log = logging.getLogger(__name__)
@@ -25,19 +26,25 @@ class Mismatch(MicroqrsError):
     """The board's events are not the reference's."""
 
 
-def replay_demo(profile: Profile, connection: Connection) -> int:
-    """With the profile's detector, analyses and rate. Returns the number of beats."""
+def replay_demo(profile: Profile, connection: Connection) -> int | None:
+    """With the profile's detector, analyses and rate. Returns the number of beats that agree.
+
+    A user's own detector has no reference, so it only has to run, and the result is None.
+    """
     from microqrs.reference.pipeline import reference_events  # numba is slow to import
 
-    _log.info("checking it against the reference")
     given = {**DEFAULTS, **profile.settings}
-    settings = Settings(given["detector"], given["set"], **given["analyses"])
+    added = given["detector"] not in NAMES
+    settings = Settings(given["detector"], given["set"], added=added, **given["analyses"])
+    _log.info("checking it against the reference" if settings.has_reference else "trying it")
     rate_hz = given["rate_hz"]
     signal = condition(demo(duration_s=CHECK_S), rate_hz, [rate_hz])
-    expected = Counter(reference_events(signal.chunks(), settings, rate_hz, signal.counts_per_mv))
     connection.greet()
     injection = Injection(connection, settings.start_body(rate_hz, signal.counts_per_mv))
     found = Counter(injection.play(signal.chunks()))
+    if not settings.has_reference:
+        return None
+    expected = Counter(reference_events(signal.chunks(), settings, rate_hz, signal.counts_per_mv))
     if differing := (found - expected) + (expected - found):
         first_s = min(event.sample for event in differing) / rate_hz
         raise Mismatch(

@@ -128,6 +128,8 @@ class Copier:
         circuitpy.apply(drive, plan, self.progress)
 
     def _plan(self, held: Contents, modules: dict[str, bytes], program: Program | None) -> Plan:
+        if self.profile.detector_file:
+            modules = modules | self.profile.detector_file.board_files()
         if program:
             modules = modules | {RECEIPT: program.receipt()}
             start_up = self.profile.start_up_files(program.content)

@@ -1,8 +1,10 @@
 """Feeding a board's DAC, and recording what a board samples meanwhile."""
 
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,22 +75,26 @@ def play_and_capture(
     recorder: Connection,
     player: Connection,
     levels: NDArray[np.int16],
-    settings: Settings,
+    settings: Settings | None,
     rate_hz: int,
     progress: Progress | None = None,
+    watch: Callable[[list[Item]], None] = lambda items: None,
 ) -> Capture:
     """Play `levels` (the DAC's full range is that of an int16) while `recorder` samples.
 
     Both are greeted, and may be the same. Any loss on a link, or fault on a board, is a LinkError.
+    Without `settings`, the samples are the count of pulses at the recorder's beat pin. `watch` is
+    given the recorder's items as they come.
     """
     # When the last of this padding has been acknowledged, a second of it has been played.
     levels = np.pad(levels, (0, protocol.PLAY_AHEAD_SAMPLES + rate_hz), mode="edge")
     feeder = _Feeder(player, levels)
     feeder.prime()
     items: list[Item] = []
+    asked: dict[str, Any] = {} if settings else {"beat_pin": 1}
     with ExitStack() as stack:
         playing = recording = stack.enter_context(
-            Live(recorder, settings, raw=True, rate_hz=rate_hz, strict=True)
+            Live(recorder, settings, raw=True, rate_hz=rate_hz, analyses=asked, strict=True)
         )
         if player is not recorder:
             playing = stack.enter_context(Live(player, raw=False, rate_hz=rate_hz, strict=True))
@@ -97,10 +103,12 @@ def play_and_capture(
             feeder.offer(len(levels))
             if playing is recording:
                 recording.wait(recorder.transport.clock_s() + recorder.timeout_s)
-                items += _faultless(recording.take(), recorder)
+                fresh = _faultless(recording.take(), recorder)
             else:
                 _faultless(playing.read(_TURN_S), player)
-                items += _faultless(recording.read(_TURN_S), recorder)
+                fresh = _faultless(recording.read(_TURN_S), recorder)
+            items += fresh
+            watch(fresh)
             if progress:
                 progress(min(feeder.sent / len(levels), 1))
         items += _faultless(recording.stop(), recorder)

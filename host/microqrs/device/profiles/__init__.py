@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from microqrs.common.detector_file import DetectorFile
 from microqrs.common.errors import InputError
+from microqrs.common.settings import named_settings
 from microqrs.device.profiles import files, schema, start_up, wiring
 from microqrs.device.profiles.chips import CHIPS, Chip
 from microqrs.device.profiles.files import NAMES
@@ -32,6 +34,7 @@ class Profile:
     chip_name: str
     image: str | None  # MicroPython's name for the board
     settings: Mapping[str, Any]
+    detector_file: DetectorFile | None = None  # a user's own, which `settings` names
 
     @property
     def name(self) -> str:
@@ -46,15 +49,22 @@ class Profile:
         """Of the stock MicroPython build. Flashing asks the board instead."""
         return self.chip.architecture if self.chip and self.runtime == "micropython" else None
 
-    def with_detector(self, name: str | None, parameters: Mapping[str, int | str]) -> "Profile":
+    def with_detector(
+        self, name: str | None, parameters: Mapping[str, int | str], own_firmware: bool = False
+    ) -> "Profile":
         """Another detector, or with None the same one, with these parameters changed."""
-        settings = dict(self.settings)
+        settings, file = dict(self.settings), None
         if name and name != settings.get("detector", detectors.DEFAULT):
-            settings.update(detector=name, set={})
+            chosen = named_settings(name, {}, own_firmware)
+            settings.update(detector=chosen.name_on_board, set=dict(chosen.parameters))
+            file = chosen.file
         if parameters:
             settings["set"] = {**settings.get("set", {}), **parameters}
-        _check_pipeline(settings)
-        return replace(self, settings=settings)
+        ours = settings.get("detector", detectors.DEFAULT) in detectors.NAMES
+        _check_pipeline(
+            settings if ours else {**settings, "detector": detectors.DEFAULT, "set": {}}
+        )
+        return replace(self, settings=settings, detector_file=file)
 
     @property
     def main_name(self) -> str:

@@ -3,11 +3,13 @@
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import KW_ONLY, dataclass
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 
+from microqrs.common.detector_file import DetectorFile
 from microqrs.common.errors import InputError
+from microqrs.common.settings import Settings
 from microqrs.device.link.connection import Connection, Identity
 from microqrs.device.link.transport import Transport
 from microqrs.device.targets import process, serial_port
@@ -31,6 +33,7 @@ class Target:
     image: Path | None = None  # the emulator's UF2
     firmware: Path | None = None  # a copy of the uqrs package to run in place of the installed one
     baud: int = serial_port.BAUD
+    detector_files: tuple[DetectorFile, ...] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
         for key in ("image", "firmware"):  # a caller may give text
@@ -46,17 +49,29 @@ class Target:
         if self.firmware and self.name not in VIRTUAL:
             raise InputError(f"--firmware is for {', '.join(VIRTUAL)}; a board runs what it holds")
 
+    @property
+    def has_own_firmware(self) -> bool:
+        """Whether what runs there may differ from the installed `uqrs`."""
+        return bool(self.firmware) or self.name not in VIRTUAL
+
+    def carrying(self, *choices: Settings | None) -> "Target":
+        """With the detector files of these settings. A physical board gets them from `flash`."""
+        target = replace(self)
+        files = tuple(each.file for each in choices if each and each.file)
+        object.__setattr__(target, "detector_files", files)
+        return target
+
     def open(self) -> Transport:
         if self.name == "emulator":
             from microqrs.device.targets.emulator import start_emulator
 
-            return start_emulator(self.image, self.firmware)
+            return start_emulator(self.image, self.firmware, self.detector_files)
         if self.name == "unix":
             if command := process.micropython_command():
-                return process.start_micropython(command, self.firmware)
+                return process.start_micropython(command, self.firmware, self.detector_files)
             _log.warning("MicroPython is not installed here, so the firmware runs under CPython")
         if self.name in VIRTUAL:
-            return process.start_cpython(self.firmware)
+            return process.start_cpython(self.firmware, self.detector_files)
         if over_ble := _BLE.fullmatch(self.name):
             from microqrs.device.targets.ble import BleTransport
 
@@ -65,7 +80,9 @@ class Target:
 
     @contextmanager
     def connect(self) -> Iterator[tuple[Connection, Identity]]:
-        with closing(self.open()) as transport:
+        with closing(self.open()) as transport, ExitStack() as stack:
+            for file in self.detector_files:
+                stack.enter_context(file.naming_errors())
             connection = Connection(transport)
             if isinstance(transport, process.ProcessTransport):
                 connection.timeout_s = _PROCESS_TIMEOUT_S

@@ -25,6 +25,10 @@ _CLOSE_S = 5.0
 class BleTransport(Transport):
     """bleak needs an event loop that keeps running, so that has a thread of its own."""
 
+    unheard_advice = (
+        "it needs a profile with [ble], and does not advertise while a phone is connected to it"
+    )
+
     def __init__(self, wanted: str = "") -> None:
         """`wanted` is a board's name or address. Left out, any name that begins as ours does."""
         self._bleak = require("bleak", "ble")
@@ -93,8 +97,8 @@ class BleTransport(Transport):
                 await asyncio.sleep(_RIVAL_S)
         if not found:
             raise LinkError(
-                f"no board called {wanted or DEFAULT_NAME} was heard in {SCAN_S:g} s; it needs a "
-                "profile with [ble], and does not advertise while a phone is connected to it"
+                f"no board called {wanted or DEFAULT_NAME} was heard in {SCAN_S:g} s; "
+                + self.unheard_advice
             )
         if len(found) > 1:
             choices = " or ".join(f"ble:{address}" for address in sorted(found))
@@ -106,6 +110,9 @@ class BleTransport(Transport):
             device, lambda client: self._arrived.put(None), timeout=_CONNECT_S
         )
         await self._client.connect()
+        await self._subscribe()
+
+    async def _subscribe(self) -> None:
         if self._client.services.get_characteristic(ble.UART_TO_BOARD) is None:
             raise LinkError(f"{self.name} is not running the microqrs firmware")
         await self._client.start_notify(

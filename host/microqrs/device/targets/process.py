@@ -7,9 +7,11 @@ import shutil
 import subprocess
 import sys
 import threading
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
+from microqrs.common.detector_file import DetectorFile
 from microqrs.common.errors import LinkError
 from microqrs.device import builds
 from microqrs.device.link.transport import Transport, last_error
@@ -34,20 +36,24 @@ def has_viper(command: tuple[str, ...]) -> bool:
     return subprocess.run([*command, "-c", probe], capture_output=True).returncode == 0
 
 
-def start_micropython(command: list[str], firmware: Path | None) -> Transport:
+def start_micropython(
+    command: list[str], firmware: Path | None, detector_files: Sequence[DetectorFile] = ()
+) -> Transport:
     if has_viper(tuple(command)):
         root = builds.source_dir(firmware).parent
     else:
         root = builds.build(builds.PLAIN, firmware)
     # Nothing else is on the path: a module there, such as Adafruit's `micropython` or `typing`
     # from the desktop's site-packages, would be imported as if the board had it.
-    script = f"import sys; sys.path[:] = [{str(root)!r}, '.frozen']; {_MAIN}"
+    path = [str(root), *(str(file.folder()) for file in detector_files), ".frozen"]
+    script = f"import sys; sys.path[:] = {path!r}; {_MAIN}"
     return ProcessTransport("unix", [*command, "-c", script], blocking_input=False)
 
 
-def start_cpython(firmware: Path | None) -> Transport:
+def start_cpython(firmware: Path | None, detector_files: Sequence[DetectorFile] = ()) -> Transport:
     root = builds.build(builds.PLAIN, firmware)
-    script = f"import sys; sys.path.insert(0, {str(root)!r}); {_MAIN}"
+    path = [str(root), *(str(file.folder(for_cpython=True)) for file in detector_files)]
+    script = f"import sys; sys.path[0:0] = {path!r}; {_MAIN}"
     return ProcessTransport("python", [sys.executable, "-I", "-S", "-c", script])
 
 

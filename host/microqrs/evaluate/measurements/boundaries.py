@@ -21,8 +21,6 @@ Marks = NDArray[np.float64]
 # A row for each marked beat: of its onset and its offset. NaN where they were not found.
 Pairs = NDArray[np.float64]
 
-_CORRELATED_POINTS = 32
-
 
 @dataclass(frozen=True)
 class Spread:
@@ -69,10 +67,11 @@ def score_boundaries(record: str, run: Run) -> BoundaryScore | None:
     seeded = remeasure(run, _SeededLibrary(marks[0], run), marks[0, 0])
     millivolts = run.recording.millivolts()
     cuts = {
-        "manual": marks[:, ::2],
+        "manual": marks,
         "automatic": _found_s(marks, run.beats),
         "seeded": _found_s(marks, seeded),
     }
+    cuts["seeded"][:, 1] = cuts["automatic"][:, 1]  # `remeasure` keeps only whole samples
     ncc = {name: _ncc(millivolts, cut * run.recording.fs_hz) for name, cut in cuts.items()}
     return BoundaryScore(errors_ms(marks, run.beats), errors_ms(marks, seeded), ncc)
 
@@ -87,7 +86,7 @@ def remeasure(run: Run, library: Library, start_s: float = 0) -> Beats:
 
 
 def errors_ms(marks: Marks, beats: Beats) -> Pairs:
-    return 1000 * (_found_s(marks, beats) - marks[:, ::2])
+    return 1000 * (_found_s(marks, beats) - marks)[:, ::2]
 
 
 def summarise(records: Sequence[Pairs]) -> Summary:
@@ -137,19 +136,28 @@ def _samples(run: Run) -> list[int]:
     return np.floor(run.beats.time_s * run.signal.rate_hz + 0.501).astype(int).tolist()
 
 
-def _found_s(marks: Marks, beats: Beats) -> Pairs:
+def _found_s(marks: Marks, beats: Beats) -> Marks:
+    """The beats' own onset, peak and offset for each marked one. NaN where they were not found."""
     matching = match_beats(Annotations(marks[:, 1], np.full(len(marks), "N")), beats.time_s)
-    found_s = np.full((len(marks), 2), np.nan)
-    found_s[matching.annotated] = np.column_stack([beats.onset_s, beats.offset_s])[
-        matching.detected
-    ]
+    found_s = np.full(marks.shape, np.nan)
+    own_s = np.column_stack([beats.onset_s, beats.time_s, beats.offset_s])
+    found_s[matching.annotated] = own_s[matching.detected]
     return found_s
 
 
-def _ncc(signal: NDArray[np.float64], cuts: Pairs) -> float | None:
-    """The paper's equation 11: each QRS, brought to one length, against the first."""
+def _ncc(signal: NDArray[np.float64], cuts: Marks) -> float | None:
+    """The paper's equation 11: each QRS against the first. `cuts` are in samples.
+
+    As in the paper, the two sides of the R peak are stretched separately, to the first's lengths.
+    """
     cuts = cuts[~np.isnan(cuts[:, 0])]
-    places = np.linspace(cuts[:, 0], cuts[:, 1], _CORRELATED_POINTS, axis=1)
-    shapes = np.interp(places, np.arange(len(signal)), signal)
+    if len(cuts) < 2:
+        return None
+    onsets, peaks, offsets = cuts.T
+    peaks = np.clip(peaks, onsets, offsets)
+    before, after = round(peaks[0] - onsets[0]), round(offsets[0] - peaks[0])
+    left = np.linspace(onsets, peaks, before, endpoint=False, axis=1)
+    right = np.linspace(peaks, offsets, after + 1, axis=1)
+    shapes = np.interp(np.hstack([left, right]), np.arange(len(signal)), signal)
     shapes = shapes[np.ptp(shapes, axis=1) > 0]
     return float(np.corrcoef(shapes)[0, 1:].mean()) if len(shapes) > 1 else None

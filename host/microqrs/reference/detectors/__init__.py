@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import uqrs.detectors
+from microqrs.common.detector_file import is_detector_file
 from microqrs.common.errors import InputError
 from microqrs.reference.detectors.base import Detections, Reference
+from microqrs.reference.detectors.from_file import FileDetector
 
 
 def create(
@@ -20,6 +22,8 @@ def create(
     counts_per_mv: float = 200,
     parameters: Mapping[str, int | str] | None = None,
 ) -> Reference:
+    if is_detector_file(name):
+        return FileDetector(name, int(rate_hz), round(counts_per_mv), parameters or {})
     try:
         values = uqrs.detectors.check_parameters(name, dict(parameters or {}))
         module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")

@@ -20,7 +20,7 @@ class Finding(NamedTuple):
 def finding_times(run: Run, matching: Matching | None) -> dict[str, Times]:
     """When each finding lies, for each kind that this run can have."""
     times_s = {}
-    if run.identity:
+    if run.compared:
         times_s["mismatched"] = np.array([each.time_s for each in run.mismatches])
     if matching and run.recording.annotations:
         times_s["missed"] = run.recording.annotations.times_s[matching.missed]

@@ -1,10 +1,11 @@
 """The firmware under a stock runtime on the emulated Pico, with a circuit on its pins."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from microqrs.common.detector_file import DetectorFile
 from microqrs.common.errors import InputError
 from microqrs.device import builds
 from microqrs.device.builds.polling import SETTINGS_FILE, with_stack_room
@@ -32,6 +33,7 @@ class Emulator(EmulatedPico):
         profile: Mapping[str, Any] | None = None,
         patient: Recording | None = None,
         path: AnalogPath | None = None,
+        detector_files: Sequence[DetectorFile] = (),
     ) -> None:
         image = find_image(image)
         circuitpython = is_circuitpython(image)
@@ -45,6 +47,8 @@ class Emulator(EmulatedPico):
         else:
             files = builds.board_files("armv6m", firmware)
         files |= chosen.start_up_files()
+        for file in detector_files:
+            files |= file.board_files()
         self.circuit = Circuit(chosen.settings, patient or demo(), path)
         super().__init__(image, files, self.circuit.connect)
 
@@ -60,7 +64,9 @@ def _library(name: str) -> dict[str, bytes]:
     raise InputError(f"this profile needs the CircuitPython library {name}; install it with pip")
 
 
-def start_emulator(image: Path | None, firmware: Path | None) -> Emulator:
-    emulator = Emulator(image, firmware)
+def start_emulator(
+    image: Path | None, firmware: Path | None, detector_files: Sequence[DetectorFile] = ()
+) -> Emulator:
+    emulator = Emulator(image, firmware, detector_files=detector_files)
     emulator.await_sampling()
     return emulator
