@@ -185,7 +185,9 @@ def test_the_floor_decides_the_exit_status(command, record, failures, records, t
 
 def test_the_floor_is_on_the_gross_f1_and_unrounded():
     def results(*scores):
-        return [RecordScore("r", 0, score, np.empty(0), None, None) for score in scores]
+        return [
+            RecordScore("r", 0, score, np.empty(0), None, None, account=None) for score in scores
+        ]
 
     assert check_floor(results(Score(1, 1, 1), Score(98, 0, 0), None), 99).passed
     near_miss = check_floor(results(Score(1_000_000, 1, 0)), 100)
