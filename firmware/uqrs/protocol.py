@@ -47,6 +47,7 @@ BOUNDARIES = const(0x32)
 FIBRILLATION = const(0x33)
 SKETCH = const(0x34)
 PRIMITIVE = const(0x35)
+LABEL = const(0x36)
 BEAT_KINDS = (BEAT, SKETCH)  # a SKETCH starts with a BEAT's fields, and is sent in its place
 STREAM = const(0x40)
 RAW = const(0x41)
@@ -66,6 +67,7 @@ LAYOUTS = {
     FIBRILLATION: b"IHB",
     SKETCH: b"IHbBIIBhB",
     PRIMITIVE: b"IBHBHHb",
+    LABEL: b"IHB",
     RAW: b"Ih",
     HEALTH: b"IIH",
     LOAD: b"I",
@@ -83,6 +85,12 @@ BEAT_FIELDS = const(6)
 STATUS_POSITION = const(0)
 STATUS_STATE = const(1)
 STATUS_FIELDS = const(2)
+
+LABEL_PEAK = const(0)
+LABEL_AGE = const(1)
+LABEL_CLASS = const(2)  # an index into LABEL_NAMES
+LABEL_FIELDS = const(3)
+LABEL_NAMES = "NSVQ"  # normal, supraventricular, ventricular, unknown
 
 FIBRILLATION_FIELDS = const(3)
 SKETCH_FIELDS = const(12)

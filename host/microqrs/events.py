@@ -38,6 +38,19 @@ class Fibrillation(NamedTuple):
     flagged: int
 
 
+class Label(NamedTuple):
+    """A beat's class. It is not a diagnosis."""
+
+    sample: int  # of a beat that has been reported
+    age: int  # samples from there to the decision
+    label: int  # an index into protocol.LABEL_NAMES
+
+    @property
+    def name(self) -> str:
+        """A class that only a later release knows is Q, unknown."""
+        return protocol.LABEL_NAMES[self.label : self.label + 1] or "Q"
+
+
 class Sketch(NamedTuple):
     """A Beat, and how to draw its QRS from a primitive."""
 
@@ -78,13 +91,14 @@ class Cost(NamedTuple):
     clock_khz: int
 
 
-Event = Beat | Status | Boundaries | Fibrillation | Sketch | Primitive | Cost
+Event = Beat | Status | Boundaries | Fibrillation | Label | Sketch | Primitive | Cost
 
 _TYPES: dict[int, type[Event]] = {
     protocol.BEAT: Beat,
     protocol.STATUS: Status,
     protocol.BOUNDARIES: Boundaries,
     protocol.FIBRILLATION: Fibrillation,
+    protocol.LABEL: Label,
     protocol.SKETCH: Sketch,
     protocol.COST: Cost,
 }

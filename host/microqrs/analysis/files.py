@@ -29,23 +29,27 @@ _COLUMNS = {
     "confidence": 0,
     "heart_rate_bpm": 1,
     "status": None,
+    "label": None,
 }
 _NO_ANNOTATIONS = b"\0\0"
 
 
 def rows(beats: Beats) -> Iterator[dict[str, Any]]:
     """A rounded row for each beat, with None for what is unknown."""
-    for values in zip(*(getattr(beats, name) for name in _COLUMNS), strict=True):
+    columns = _columns(beats.labelled)
+    for values in zip(*(getattr(beats, name) for name in columns), strict=True):
         yield {
-            name: value if places is None else _rounded(value, places)
-            for (name, places), value in zip(_COLUMNS.items(), values, strict=True)
+            name: (value or None) if places is None else _rounded(value, places)
+            for (name, places), value in zip(columns.items(), values, strict=True)
         }
 
 
-def write_csv(beats: Beats, file: TextIO) -> None:
-    file.write(",".join(_COLUMNS) + "\n")
+def write_csv(beats: Beats, file: TextIO, labelled: bool = False) -> None:
+    """`labelled` asks for the column of labels even if there are no beats to have any."""
+    columns = _columns(labelled or beats.labelled)
+    file.write(",".join(columns) + "\n")
     for row in rows(beats):
-        file.write(",".join(_cell(row[name], places) for name, places in _COLUMNS.items()) + "\n")
+        file.write(",".join(_cell(row.get(name), columns[name]) for name in columns) + "\n")
 
 
 def check_outputs(paths: Sequence[Path], inputs: Sequence[str]) -> None:
@@ -76,14 +80,14 @@ def check_output(path: Path, inputs: Iterable[str | Path] = ()) -> None:
             raise InputError(f"{path} holds the beats that a board recorded; write to .det instead")
 
 
-def write_beats(beats: Beats, path: Path, recording: Recording) -> None:
+def write_beats(beats: Beats, path: Path, recording: Recording, labelled: bool = False) -> None:
     """In the format that the extension names, and never over the recording itself."""
     check_output(path, filter(None, [recording.path]))
     # The scratch name is one that wfdb accepts, whatever the user's is.
     with written_aside(path, "beats.qrs") as scratch:
         if path.suffix.lower() == ".csv":
             with scratch.open("w", encoding="ascii", newline="") as file:
-                write_csv(beats, file)
+                write_csv(beats, file, labelled)
         else:
             _write_annotations(beats, scratch, recording.fs_hz)
 
@@ -93,9 +97,14 @@ def _write_annotations(beats: Beats, path: Path, fs_hz: float) -> None:
         path.write_bytes(_NO_ANNOTATIONS)
         return
     samples = np.rint(beats.time_s * fs_hz).astype(np.int64)
-    symbols, folder = ["N"] * len(samples), os.fspath(path.parent)
+    unlabelled = "Q" if beats.labelled else "N"
+    symbols, folder = [label or unlabelled for label in beats.label], os.fspath(path.parent)
     with quiet_wfdb() as wfdb:
         wfdb.wrann(path.stem, path.suffix[1:], samples, symbols, fs=fs_hz, write_dir=folder)
+
+
+def _columns(labelled: bool) -> dict[str, int | None]:
+    return {name: places for name, places in _COLUMNS.items() if labelled or name != "label"}
 
 
 def _rounded(value: float, places: int) -> float | None:

@@ -2,15 +2,15 @@
 
 from array import array
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.events import Beat, Boundaries, Event, Status, unpacked
+from microqrs.events import Beat, Boundaries, Event, Label, Status, unpacked
 from uqrs.detectors.base import CONFIDENCE_UNKNOWN
-from uqrs.protocol import LEARNING, STATE_NAMES
+from uqrs.protocol import LABEL_NAMES, LEARNING, STATE_NAMES
 
 Column = NDArray[np.float64]
 
@@ -27,9 +27,21 @@ class Beats:
     confidence: Column  # percent
     heart_rate_bpm: Column  # over the last eight intervals
     status: NDArray[Any]  # of the signal when the beat was reported, as text
+    label: NDArray[Any] = field(default_factory=lambda: np.empty(0, object))  # N, S, V, Q or ""
+
+    def __post_init__(self) -> None:
+        if not len(self.label):
+            object.__setattr__(self, "label", np.full(len(self), "", object))
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    @property
+    def labelled(self) -> bool:
+        return bool((self.label != "").any())
+
+    def label_counts(self) -> dict[str, int]:
+        return {name: int((self.label == name).sum()) for name in LABEL_NAMES}
 
 
 def tabulate(
@@ -41,12 +53,15 @@ def tabulate(
     """`state` is the signal's status before these events. Intervals go by the measured rate."""
     fields, states = array("q"), array("b")
     boundaries = array("q")
+    labels: dict[int, str] = {}
     for event in unpacked(events):
         if isinstance(event, Beat):
             fields.extend(event)
             states.append(state)
         elif isinstance(event, Boundaries):
             boundaries.extend(event)
+        elif isinstance(event, Label):
+            labels[event.sample] = event.name
         elif isinstance(event, Status):
             state = event.state
     sample, age, fraction, confidence, rr_q8, mean_rr_q8 = (
@@ -63,6 +78,7 @@ def tabulate(
         confidence=_unless(confidence, CONFIDENCE_UNKNOWN),
         heart_rate_bpm=60_000 / (_unless(mean_rr_q8, 0) * ms_per_q8),
         status=np.array(STATE_NAMES, dtype=object)[np.array(states, dtype=np.int8)],
+        label=np.array([labels.get(each, "") for each in sample] if labels else [], object),
     )
 
 
