@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 @click.argument("record", default="demo")
 @options.target_options(default="unix")
 @click.option(
-    "--detector", "detectors", multiple=True, metavar="NAME", help="Repeat for several: all."
+    "--detector",
+    "detectors",
+    multiple=True,
+    metavar="NAME",
+    help="A name or your own FILE.py. Repeat for several: all.",
 )
 @options.set_option
 @options.record_options
@@ -47,14 +51,17 @@ def bench(
     The board times them itself, in blocks of 25 samples, on the first minute of RECORD (demo) at
     250 Hz unless --seconds or --rate say otherwise.
     """
+    from microqrs import open_record
     from microqrs.api import costs
     from microqrs.api.measurements import take_account
-    from microqrs.common.settings import Settings
-    from microqrs.records import open_record
+    from microqrs.common.settings import Settings, named_settings
 
     names = detectors or ([DEFAULT] if load else NAMES)
     parameters = options.parse_assignments(assignments)
-    choices = [Settings(name, parameters, boundaries=boundaries) for name in names]
+    choices = [named_settings(name, parameters, target.has_own_firmware) for name in names]
+    if not any(each.has_reference for each in choices):
+        choices.append(Settings())  # to compare a user's own with
+    choices = [dataclasses.replace(each, boundaries=boundaries) for each in choices]
     done: costs.Bench[Any]
     accounts = {}
     with output.progress_bar("bench") as progress:
@@ -126,8 +133,8 @@ def _print_times(measurements: "list[Measurement]", rate_hz: int, alone: bool) -
                 each.detector,
                 *(map(each.cycles, times_us) if has_clock else times_us),
                 *([(each.mean_cycles or 0) / BASELINE_CYCLES] if comparable else []),
-                each.state_bytes,
-                each.code_bytes,
+                each.state_bytes or None,
+                each.code_bytes or None,
                 each.heap_bytes,
             ]
         )
