@@ -60,10 +60,14 @@ def start(profile: "dict[str, Any]") -> "Application":
 
 
 def _application(profile: "dict[str, Any]", peripheral: "Any", faults: "list[str]") -> "Any":
+    application = _build(profile, peripheral)
+    application.start(faults)
+    return application
+
+
+def _build(profile: "dict[str, Any]", peripheral: "Any") -> "Application":
     gc.collect()
     from uqrs.application import Application
 
     runtime = __import__("uqrs.hardware.on_" + sys.implementation.name, None, None, ("Hardware",))
-    application = Application(profile, runtime.Hardware(profile), peripheral)
-    application.start(faults)
-    return application
+    return Application(profile, runtime.Hardware(profile), peripheral)

@@ -29,20 +29,29 @@ class StandInBoard(Transport):
     """As a transport it is the console, or with `cable="uart"` the UART.
 
     `do` and `ask` take code for the names in stand_in/world.py. `before` runs just before the
-    firmware starts to sample. `program` is a user's own.
+    firmware starts to sample. `program` is a user's own, and `firmware` a build's folder.
     `source` is another board, whose DAC is wired to this one's input.
     """
 
     name = "the board"
 
-    def __init__(self, settings, port="rp2", before="", cable="console", source=None, program=""):
+    def __init__(
+        self,
+        settings,
+        port="rp2",
+        before="",
+        cable="console",
+        source=None,
+        program="",
+        firmware=None,
+    ):
         command = process.micropython_command()
         if command is None or not process.has_viper(tuple(command)):
             pytest.skip("needs MicroPython's unix port, with viper")
         pin_mv = np.rint(1650 + 1100 * patient().millivolts()).clip(0, 3300).astype("<i2")
         self._signal = pin_mv.tobytes().hex()
         script = (
-            f"import sys; sys.path[0:0] = {[str(_FOLDER), str(SOURCE.parent)]!r}\n"
+            f"import sys; sys.path[0:0] = {[str(_FOLDER), str(firmware or SOURCE.parent)]!r}\n"
             f"import world; world.port = {port!r}\n"
             "import machine; world.machine = machine\n"
             "signal = world.binascii.unhexlify(sys.stdin.readline().strip())\n"

@@ -345,17 +345,17 @@ def run(profile, before, program=""):
     sys.modules.update(_asyncio=tasks, esp32=esp32_module, uqrs_profile=flashed_module)
     builtins.print = _print
     import uqrs.board
-    from uqrs.application import Application
+    import uqrs.startup
 
-    start = Application.start
+    build = uqrs.startup._build
 
-    def remember_and_start(self, faults):
+    def build_and_remember(*parts):
         global board
-        board = self
+        board = build(*parts)
         exec(before, globals())
-        start(self, faults)
+        return board
 
-    Application.start = remember_and_start
+    uqrs.startup._build = build_and_remember
     try:
         if program:
             exec(program, globals())
