@@ -1,7 +1,7 @@
 """Measure what everything costs, and rewrite the tables in docs/performance.md.
 
 Needs mitdb and nstdb, a MicroPython 1.27 image for the Pico, and the `emulator` and `peers` extras.
-It takes about six minutes of one core.
+It takes about four minutes of one core.
 """
 
 import argparse
@@ -47,7 +47,9 @@ def on_pico(
     signal = prepare(open_record(record, seconds=start_s + 60), settings, rate_hz)
     minute = signal.counts()[rate_hz * start_s :]
     signal = replace(signal, sample_count=len(minute), chunks=lambda: iter([minute]))
-    return measure(connection, signal, settings, whole_pipeline=rate_hz == STOCK_RATE_HZ)
+    return measure(
+        connection, signal, settings, whole_pipeline=rate_hz == STOCK_RATE_HZ, push=False
+    )
 
 
 def detector_row(what: str, minutes: list[Measurement]) -> Row:
@@ -76,6 +78,9 @@ def detector_rows(connection: Connection) -> Iterator[Row]:
 def firmware_rows(connection: Connection) -> Iterator[Row]:
     load = measure_load(connection, Settings(), STOCK_RATE_HZ, 30)
     yield ["Processor busy", f"{100 * (load.emulated_busy_share or load.busy_share):.2f}%"]
+    interrupt_share = load.interrupt_us * load.rate_hz / 1e6
+    shares = f"{interrupt_share:.2%}; {load.busy_share - interrupt_share:.2%}"
+    yield ["Of that: the interrupt; the main loop", shares]
     interrupt = f"{load.interrupt_us:.0f} µs; {load.longest_interrupt_us} µs; {load.jitter_us} µs"
     yield ["Interrupt: mean; longest; jitter", interrupt]
     yield ["Heap in use", f"{load.heap_bytes / 1000:.1f} kB"]
@@ -87,6 +92,7 @@ def firmware_rows(connection: Connection) -> Iterator[Row]:
         on_pico(connection, "mitdb/100", Settings(boundaries=on), STOCK_RATE_HZ)
         for on in (False, False, True)
     )
+    yield ["The pipeline: `fusion`, RR and status", f"{without.mean_us * STOCK_RATE_HZ / 1e6:.2%}"]
     extra_ms = (bounded.mean_us - without.mean_us) * 60 * STOCK_RATE_HZ / 1000
     yield ["Boundaries add, a beat", f"{extra_ms / without.beats:.2f} ms"]
     extra_bytes = (bounded.heap_bytes or 0) - (without.heap_bytes or 0)

@@ -38,7 +38,8 @@ class Stopwatch:
     """Stands where a Pipeline would, and ends the session with one COST event.
 
     With "bench": "detector" it times `feed` on each block, and `push` on a second detector for the
-    worst single sample. With "pipeline" it times all that is done to a block short of sending.
+    worst single sample, unless "push" is false. With "pipeline" it times all that is done to a
+    block short of sending.
     """
 
     def __init__(self, settings: "dict[str, Any]", emit: "Emit") -> None:
@@ -64,7 +65,8 @@ class Stopwatch:
         else:
             self._detector = detectors.create(name, *choice)
         self._heap_bytes = max(0, _heap_bytes() - before)
-        self._pushed = detectors.create(name, *choice)
+        pushes = settings.get("push", True) and not self._whole
+        self._pushed: Any = detectors.create(name, *choice) if pushes else None
 
     def process(self, samples: "array[int]", start: int, stop: int) -> None:
         for index in range(start, stop):
@@ -101,7 +103,8 @@ class Stopwatch:
             count = detector.feed(block, peaks)
             last = now_us()
             self._beats += count
-            self._time_samples()
+            if self._pushed:
+                self._time_samples()
         spent_us = ((last - second) & TICKS_MASK) - ((second - first) & TICKS_MASK)
         self._samples += BLOCK_SAMPLES
         self._total_us += spent_us

@@ -215,7 +215,7 @@ class Measurement:
         health = self._health
         sampler = self._sampler
         player = self._player
-        health[protocol.HEALTH_POSITION] = self.pipeline.position if self.pipeline else 0
+        health[protocol.HEALTH_POSITION] = 0 if self.pipeline is None else self.pipeline.position
         health[protocol.HEALTH_RATE_MHZ] = self._rate.rate_mhz
         health[protocol.HEALTH_LOST_TICKS] = sampler.state[LOST_TICKS]
         health[protocol.HEALTH_OVERRUN_SAMPLES] = sampler.overrun_samples()

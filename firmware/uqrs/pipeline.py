@@ -88,14 +88,18 @@ class Pipeline:
             Pointers.to(self.status.slopes),
             Pointers.to(self.status.ring),
         )
-        self._parts: tuple[Any, ...] = scan + status + (self._boundaries, self._fibrillation)
+        # A flag, since the truth of an instance costs a search for __bool__ and __len__.
+        analyses = (self._boundaries is not None, self._boundaries, self._fibrillation)
+        self._parts: tuple[Any, ...] = scan + status + analyses
 
     # Viper, since bytecode with this many locals takes its frame from the heap at each call, and
     # the search for room there costs more than a block of samples.
     @micropython.viper
     def process(self, samples: object, start: int, stop: int) -> int:
         """Take samples[start:stop] of an array("h")."""
-        kernel, state, ring, status, look, slopes, recent, boundaries, fibrillation = self._parts
+        kernel, state, ring, status, look, slopes, recent, delineates, boundaries, fibrillation = (
+            self._parts
+        )
         words = ptr16(samples)
         while start < stop:
             position = int(self.position)
@@ -109,7 +113,7 @@ class Pipeline:
                 while decided < end:
                     self._report(position + decided - start, state[AGE])
                     decided = int(kernel(state, ring, samples, decided + 1, end))
-                if boundaries and boundaries.waiting:
+                if delineates and boundaries.waiting:
                     boundaries.advance(position + end - start - 1)
                 self._latest = ((words[end - 1] + 0x8000) & 0xFFFF) - 0x8000
             else:

@@ -8,6 +8,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from microqrs.common.settings import Settings
+from microqrs.device.costs.detectors import code_bytes
 from microqrs.events import Boundaries
 from support.machine_code import machine_code
 from support.pipelines import firmware_events
@@ -20,20 +21,21 @@ NOISY_COUNTS = (COUNTS + 50 * _RUMBLE / _RUMBLE.std()).astype(np.int16)
 
 # A sample's instructions in the kernel, and its calls into the runtime.
 BUDGETS = {
-    "fusion": (254, 3.05),
-    "fusion in noise": (880, 8.65),
-    "box": (208, 1.35),
-    "polygon": (322, 1.4),
-    "dual-slope": (1350, 2.2),
-    "slope-product": (184, 1.05),
-    "mobd": (210, 1.0),
-    "okada": (330, 1.0),
-    "pan-tompkins": (312, 1.9),
-    "gutierrez": (232, 1.2),
-    "vote": (850, 5.5),
-    "pipeline": (391, 4.1),
-    "boundaries": (94_000, 275),  # a beat's, on top of the pipeline
+    "fusion": (250, 0.62),
+    "fusion in noise": (780, 0.68),
+    "box": (85, 0.6),
+    "polygon": (160, 0.6),
+    "dual-slope": (530, 0.6),
+    "slope-product": (52, 0.6),
+    "mobd": (79, 0.6),
+    "okada": (124, 0.6),
+    "pan-tompkins": (132, 0.6),
+    "gutierrez": (78, 0.6),
+    "vote": (376, 2.7),
+    "pipeline": (305, 1.45),
+    "boundaries": (27_800, 110),  # a beat's, on top of the pipeline
 }
+FUSION_BYTES = 16_000  # its code and weights
 
 
 def check(what, profile, calls, units):
@@ -66,3 +68,7 @@ def test_a_sample_in_the_whole_pipeline_and_the_boundaries_of_a_beat():
     assert beats >= 20
     calls = cpu.runtime_calls - bare.runtime_calls
     check("boundaries", cpu.profile - bare.profile, calls, beats)
+
+
+def test_the_size_of_fusion():
+    assert 0 < code_bytes("fusion") <= FUSION_BYTES

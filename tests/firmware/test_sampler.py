@@ -67,3 +67,11 @@ def test_the_shipped_machine_code_ticks_alike(form):
     with machine_code(form) as cpu:
         assert run() == expected
     assert cpu.runtime_calls > 5 * len(COUNTS)
+
+
+def test_the_budget_of_a_tick():
+    with machine_code("armv6m", count_instructions=True) as cpu:
+        run()
+    instructions, calls = cpu.instructions / len(COUNTS), cpu.runtime_calls / len(COUNTS)
+    print(f"a tick, with the trigger: {instructions:.0f} instructions, {calls:.1f} calls")
+    assert 0 < instructions <= 510 and 0 < calls <= 17

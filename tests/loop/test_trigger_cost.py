@@ -10,7 +10,7 @@ from microqrs.records.conditioning import condition
 from microqrs.reference.trigger import pulses
 from support.needs import needs_image
 
-CYCLE_BUDGET = 900
+CYCLE_BUDGET = 680
 
 # It is called from viper, as the sampler calls it.
 PROGRAM = """
@@ -55,6 +55,6 @@ def test_a_step_with_its_call_fits_the_budget(database):
     (loop_us, _), (call_us, _), (step_us, fired) = json.loads(pico.read(0.01).splitlines()[0])
 
     call, total = ((us - loop_us) * CLOCK_HZ / 1e6 / len(counts) for us in (call_us, step_us))
-    print(f"{total:.0f} cycles a sample, of which the call takes {call:.0f}")
+    print(f"{total:.0f} cycles a sample, where an empty viper function takes {call:.0f}")
     assert fired == len(pulses(counts, 250, signal.counts_per_mv))
-    assert call < total < CYCLE_BUDGET
+    assert 0 < total < CYCLE_BUDGET

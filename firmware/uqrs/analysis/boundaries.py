@@ -4,7 +4,7 @@ from uqrs.analysis.primitives import Primitives, match, stretch
 from uqrs.analysis.status import CELL_MS
 from uqrs.analysis.waves import cut
 from uqrs.arrays import samples_in, zeros
-from uqrs.viper import const, micropython, ptr16, ptr32
+from uqrs.viper import Pointers, const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -148,8 +148,9 @@ class Boundaries:
         self._queue: list[Any] = [zeros("i", _SKETCH_FIELDS) for _ in range(QUEUE_BEATS)]
         self._event = zeros("i", _BOUNDARIES_FIELDS)
         shapes = self.primitives
-        # One lookup, not five.
-        self._parts: tuple[Any, ...] = (state, self.history, shapes.wave, shapes.table, shapes.fit)
+        # One lookup, not six.
+        arrays = (state, self.history, shapes.wave, shapes.table, shapes.fit, self._event)
+        self._parts: tuple[Any, ...] = tuple(map(Pointers.to, arrays))
 
     def begin(self, position: int) -> None:
         """A signal starts, or comes back after a gap."""
@@ -214,7 +215,7 @@ class Boundaries:
     @micropython.viper
     def _measure(self, at_hand: int) -> int:
         """Deal with the oldest beat, whose samples may or may not be at hand."""
-        slots, history, wave, rows, facts = self._parts
+        slots, history, wave, rows, facts, event = self._parts
         state = ptr32(slots)
         fit = ptr32(facts)
         beat = self._queue[state[_OLDEST]]
@@ -225,7 +226,7 @@ class Boundaries:
         if row >= 0:
             if fit[_FIT_DUE]:
                 self.primitives.delineate(row)
-            row = int(_fit(slots, beat, wave, rows, facts, self._event, row))
+            row = int(_fit(slots, beat, wave, rows, facts, event, row))
         self.conclude(beat, fit[_FIT_HEIGHT], row)
         state[_OLDEST] = (state[_OLDEST] + 1) & (QUEUE_BEATS - 1)
         state[_WAITING] -= 1

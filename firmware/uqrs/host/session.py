@@ -80,7 +80,7 @@ class Session:
         return 1 if wait_ms and self._state >= _GREETED else wait_ms
 
     def event(self, kind: int, fields: "array[int]", count: int) -> None:
-        if self._output:
+        if self._output is not None:
             self._output.send(kind, fields, count)
 
     def notice(self, kind: int, body: bytes) -> None:

@@ -43,13 +43,17 @@ def measure(
     settings: Settings,
     whole_pipeline: bool = False,
     firmware: Path | None = None,
+    push: bool = True,
 ) -> Measurement:
-    """Time `feed` in blocks of 25 samples, or all of the pipeline's work on such blocks."""
+    """Time `feed` in blocks of 25 samples, or all of the pipeline's work on such blocks.
+
+    Timing `push` as well takes a target several times as long.
+    """
     if signal.sample_count < BLOCK_SAMPLES:
         raise InputError(f"timing needs at least {BLOCK_SAMPLES} samples")
     body = settings.start_body(signal.rate_hz, signal.counts_per_mv)
     injection = Injection(
-        connection, body | {"bench": "pipeline" if whole_pipeline else "detector"}
+        connection, body | {"bench": "pipeline" if whole_pipeline else "detector", "push": push}
     )
     # One frame at a time, so that no interrupt for the next falls into the time of this one.
     length = 2 * BLOCK_SAMPLES
@@ -63,7 +67,7 @@ def measure(
         mean_us=cost.total_us / cost.sample,
         mean_cycles=round(cost.total_us * cost.clock_khz / (1000 * cost.sample)) or None,
         worst_block_us=cost.worst_block_us / BLOCK_SAMPLES,
-        worst_push_us=None if whole_pipeline else cost.worst_sample_us,
+        worst_push_us=None if whole_pipeline or not push else cost.worst_sample_us,
         clock_mhz=cost.clock_khz / 1000 or None,
         state_bytes=0 if settings.file else cost.state_bytes,
         code_bytes=_code_bytes_if_known(settings, firmware),
