@@ -36,7 +36,7 @@ def test_a_bad_target_is_named(tmp_path):
 def test_firmware_that_differs_from_the_reference_fails_the_test(tmp_path):
     planted(tmp_path, "pipeline.py", "self.position = 0 ", "self.position = 1 ")
     # The board's own count of samples must stay right, or the link would be blamed first.
-    planted(tmp_path, "conversation.py", "_pipeline.position)", "_pipeline.position - 1)")
+    planted(tmp_path, "host/intake.py", "_pipeline.position", "_pipeline.position - 1")
     board = Board(Target("python", firmware=tmp_path))
     with pytest.raises(AssertionError, match=r"mismatches with the reference; the first is beat 1"):
         board.replay("demo", "box", seconds=5)
