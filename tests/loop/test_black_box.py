@@ -26,7 +26,7 @@ RECORD = as_recording(
     draw_beats(BEATS_S, DURATION_S, 250), 250, annotations=Annotations(BEATS_S, np.full(40, "N"))
 )
 
-# It pulses for 10 ms after each crossing of a threshold, as `pulses` says, and is read at each tick.
+# It pulses for 10 ms after each crossing of a threshold, as `pulses` says. Each tick reads it.
 DEVICE = """
 crossed, due = [], []
 def device(now):

@@ -1,6 +1,6 @@
 """The built-in database of drawn signals, modelled on those that test heart-rate monitors.
 
-The text of the standards was not at hand: docs/testing.md says what each wave rests on.
+The text of the standards was not at hand: docs/bench.md says what each wave rests on.
 """
 
 from collections.abc import Callable, Iterator, Sequence

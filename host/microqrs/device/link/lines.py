@@ -1,4 +1,4 @@
-"""The line protocol, by which anyone's device is fed samples. docs/testing.md specifies it."""
+"""The line protocol, by which anyone's device is fed samples. docs/bench.md specifies it."""
 
 import logging
 import re
