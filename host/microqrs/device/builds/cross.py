@@ -7,6 +7,7 @@ from pathlib import Path
 
 from microqrs.common.errors import InputError
 from microqrs.device.builds.plain import unparse
+from microqrs.device.builds.scopes import module_name
 
 
 def cross_compile(
@@ -22,7 +23,9 @@ def cross_compile(
         module.write_text(unparse(tree), encoding="utf-8")
         # Always this compiler, never one of the older ones that its package carries: from 1.23 to
         # 1.28 they miscompile viper, and it is the compiler's version that counts, not the board's.
-        command = [mpy_cross.mpy_cross, "-O0" if line_numbers else "-O3", "-s", name, module]
+        # For tracebacks, the module's name does as well as the file's, and is on the heap already.
+        options = ["-s", name] if line_numbers else ["-O3", "-s", module_name(name)]
+        command = [mpy_cross.mpy_cross, *options, module]
         if architecture:
             command.append(f"-march={architecture}")
         result = subprocess.run(command, capture_output=True, text=True)

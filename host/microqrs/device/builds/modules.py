@@ -13,6 +13,7 @@ from microqrs.device.builds.compiler import Compiler, LateRefusal, backend
 from microqrs.device.builds.cross import cross_compile
 from microqrs.device.builds.folding import fold_constants
 from microqrs.device.builds.scopes import Kernel, viper_functions
+from microqrs.device.builds.shortening import shorten_names
 
 # An ESP32 never frees machine code, so it also gets these packages as bytecode, under uqrs/plain.
 # x64 is the unix port's, on which that fallback is tested.
@@ -32,13 +33,14 @@ class Modules:
 def build_modules(
     sources: Mapping[str, bytes], architecture: str, compiled: bool, smallest: bool
 ) -> Modules:
-    """The `smallest` modules have no line numbers, and no constants that are only for reading."""
+    """The `smallest` modules have no line numbers, and as few names as they can do with."""
     trees = {
         file: plain.without_stand_ins(plain.lean(plain.parse(text, file)))
         for file, text in sources.items()
     }
     if smallest:
         fold_constants(trees)
+        shorten_names(trees)
     modules, line_numbers = Modules(), not smallest
     if compiled:
         try:
