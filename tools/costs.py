@@ -76,7 +76,7 @@ def detector_rows(connection: Connection) -> Iterator[Row]:
 
 
 def firmware_rows(connection: Connection) -> Iterator[Row]:
-    load = measure_load(connection, Settings(), STOCK_RATE_HZ, 30)
+    load = measure_load(connection, Settings(), STOCK_RATE_HZ, 10)
     yield ["Processor busy", f"{100 * (load.emulated_busy_share or load.busy_share):.2f}%"]
     interrupt_share = load.interrupt_us * load.rate_hz / 1e6
     shares = f"{interrupt_share:.2%}; {load.busy_share - interrupt_share:.2%}"
@@ -84,7 +84,7 @@ def firmware_rows(connection: Connection) -> Iterator[Row]:
     interrupt = f"{load.interrupt_us:.0f} µs; {load.longest_interrupt_us} µs; {load.jitter_us} µs"
     yield ["Interrupt: mean; longest; jitter", interrupt]
     yield ["Heap in use", f"{load.heap_bytes / 1000:.1f} kB"]
-    yield ["Allocated in 30 s", f"{load.allocated_bytes} B"]
+    yield ["Allocated in 10 s", f"{load.allocated_bytes} B"]
 
     connection.greet()  # leaving the live stream ended the session
     # The first run loads what the others share, which would otherwise count against one of them.

@@ -7,7 +7,7 @@ from uqrs.analysis.rhythm import Rhythm
 from uqrs.analysis.status import SignalStatus, survey
 from uqrs.detectors.base import AGE, CONFIDENCE, FRACTION
 from uqrs.protocol import NO_SAMPLE, POSITION_MASK
-from uqrs.viper import Pointers, const, micropython, ptr16, ptr32
+from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -82,12 +82,7 @@ class Pipeline:
         self._latest = NO_SAMPLE
         self._report_pending = self._pending  # binding a method allocates, so it is done once
         scan = (self.detector.kernel, self.detector.state, self.detector.ring)
-        status = (
-            self.status,
-            survey,
-            Pointers.to(self.status.slopes),
-            Pointers.to(self.status.ring),
-        )
+        status = (self.status, survey, self.status.slopes, self.status.ring)
         # A flag, since the truth of an instance costs a search for __bool__ and __len__.
         analyses = (self._boundaries is not None, self._boundaries, self._fibrillation)
         self._parts: tuple[Any, ...] = scan + status + analyses

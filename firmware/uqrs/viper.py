@@ -64,5 +64,8 @@ class Pointers:
     @staticmethod
     @micropython.viper
     def to(array: object) -> ptr8:
-        """What a kernel takes in place of an array, a microsecond sooner. Keep the array too."""
+        """What a kernel takes in place of an array, a microsecond sooner. Keep the array too.
+
+        Not for detectors and analyses, whose kernels may be bytecode even where this is not.
+        """
         return ptr8(array)

@@ -4,7 +4,7 @@ from uqrs.analysis.primitives import Primitives, match, stretch
 from uqrs.analysis.status import CELL_MS
 from uqrs.analysis.waves import cut
 from uqrs.arrays import samples_in, zeros
-from uqrs.viper import Pointers, const, micropython, ptr16, ptr32
+from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ class Boundaries:
         shapes = self.primitives
         # One lookup, not six.
         arrays = (state, self.history, shapes.wave, shapes.table, shapes.fit, self._event)
-        self._parts: tuple[Any, ...] = tuple(map(Pointers.to, arrays))
+        self._parts: tuple[Any, ...] = arrays
 
     def begin(self, position: int) -> None:
         """A signal starts, or comes back after a gap."""

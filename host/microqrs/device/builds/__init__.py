@@ -46,8 +46,8 @@ def can_compile(form: str) -> bool:
 def build(form: str, firmware: Path | None = None, compiled: bool = True) -> Path:
     """A folder that holds `uqrs`: as SOURCE, as PLAIN source, or as .mpy files for an architecture.
 
-    Without `compiled`, the kernels stay viper. Line numbers and the names of constants take heap,
-    so only a user's own `firmware` keeps them in .mpy files. Builds are cached by their content.
+    Without `compiled`, the kernels stay viper. Line numbers and inner names take heap, so
+    only a user's own `firmware` keeps them in .mpy files. Builds are cached by their content.
     """
     source = source_dir(firmware)
     # Read once, so that a file saved during the build cannot end up under the wrong digest.
