@@ -6,6 +6,8 @@ from typing import Generic, TypeVar
 from microqrs.api.arguments import AnyTarget, as_target
 from microqrs.common.progress import Progress
 from microqrs.common.settings import Detectors, settings_of_each
+from microqrs.device.costs.detectors import BASELINE_CYCLES as BASELINE_CYCLES
+from microqrs.device.costs.detectors import BASELINE_RATE_HZ as BASELINE_RATE_HZ
 from microqrs.device.costs.detectors import Measurement, measure
 from microqrs.device.costs.load import Load, measure_load
 from microqrs.device.link.connection import Identity
@@ -62,7 +64,7 @@ def bench_load(
     results: list[Load] = []
     with target.carrying(*choices).connect() as (connection, identity):
         for settings in choices:
-            if results:  # leaving the live stream ended the conversation
+            if results:  # leaving the live stream ended the session
                 connection.greet()
             results.append(measure_load(connection, settings, rate_hz, seconds))
             if progress:

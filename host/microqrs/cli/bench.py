@@ -9,9 +9,8 @@ from microqrs.cli import options, output
 from uqrs.detectors import DEFAULT, NAMES
 
 if TYPE_CHECKING:
-    from microqrs.device.costs.detectors import Measurement
-    from microqrs.device.costs.load import Load
-    from microqrs.device.targets import Target
+    from microqrs import Target
+    from microqrs.api.costs import Load, Measurement
 
 
 @click.command()
@@ -119,7 +118,7 @@ def _print_loads(loads: "list[Load]") -> None:
 
 
 def _print_times(measurements: "list[Measurement]", rate_hz: int, alone: bool) -> None:
-    from microqrs.device.costs.detectors import BASELINE_CYCLES, BASELINE_RATE_HZ
+    from microqrs.api.costs import BASELINE_CYCLES, BASELINE_RATE_HZ
 
     has_clock = measurements[0].clock_mhz is not None
     unit = "cycles" if has_clock else "µs"

@@ -47,8 +47,8 @@ def detect(
     if len(records) > 1 and not out_dir and (out or not as_json):
         raise click.UsageError("several records need --out-dir, which gives each its own file")
 
-    from microqrs import open_record, run_reference
-    from microqrs.analysis import files
+    from microqrs import open_record, run_reference, write_beats
+    from microqrs.api import beat_files
     from microqrs.api.measurements import measured_in
 
     # Everything is opened and checked before anything is written.
@@ -56,14 +56,14 @@ def detect(
         open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds) for record in records
     ]
     paths = [out_dir / f"{each.name}.csv" if out_dir else out for each in recordings]
-    files.check_outputs([path for path in paths if path], records)
+    beat_files.check_outputs([path for path in paths if path], records)
 
     results, accounts = [], {}
     for record, recording, path in zip(records, recordings, paths, strict=True):
         with output.progress_bar(record) as progress:
             run = run_reference(recording, settings, rate_hz=rate_hz, progress=progress)
         if path:
-            files.write_beats(run.beats, path, recording)
+            write_beats(run, path)
         accounts[record] = run.account
         measured = measured_in(record, run)
         for line in measurements.describe(measured):
@@ -74,13 +74,13 @@ def detect(
                     "record": record,
                     "synthetic": recording.synthetic,
                     "rate_hz": run.signal.rate_hz,
-                    "beats": list(files.rows(run.beats)),
+                    "beats": list(beat_files.rows(run.beats)),
                     **measured,
                     "signal": run.account.figures(),
                 }
             )
         elif not path:
-            files.write_csv(run.beats, sys.stdout)
+            beat_files.write_csv(run.beats, sys.stdout)
     if as_json:
         output.print_json({"detector": settings.detector, "records": results})
     output.tell_accounts(accounts)

@@ -9,8 +9,8 @@ from click.core import ParameterSource
 from microqrs.cli import options, output
 
 if TYPE_CHECKING:
+    from microqrs import Target
     from microqrs.common.settings import Settings
-    from microqrs.device.targets import Target
 
 _PLAYBACK_OPTIONS = {"speed": "--speed", "loop": "--loop", "channel": "--channel", "fs_hz": "--fs"}
 
