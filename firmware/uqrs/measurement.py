@@ -11,6 +11,7 @@ from uqrs.pipeline import Pipeline
 from uqrs.profile import merged
 from uqrs.protocol import POSITION_MASK
 from uqrs.sources.rate import RateMeter
+from uqrs.sources.rig import switched
 from uqrs.sources.sampler import FAULTS, LOST_TICKS
 from uqrs.viper import const, micropython, ptr16, ptr32
 
@@ -142,9 +143,8 @@ class Measurement:
         """Begin again at sample 0, with what a host asked for laid over the profile."""
         self._stop()
         self._asked = asked
-        settings = merged({"fs": self._profile["rate_hz"]}, asked)
-        if "detector" not in asked:
-            settings = merged(self._own_settings(), settings)
+        own = {"fs": self._profile["rate_hz"]} if "detector" in asked else self._own_settings()
+        settings = merged(own, asked)
         rate_hz = settings["fs"]
         if not isinstance(rate_hz, int) or rate_hz <= 0:
             raise ValueError(f"cannot sample at {rate_hz} Hz")
@@ -174,7 +174,7 @@ class Measurement:
         if self._synthetic:
             self._say(_SYNTHETIC)
         gc.collect()  # now, rather than in the first block
-        self.rig.start(rate_hz, front_end, player)
+        self.rig.start(rate_hz, front_end, player, self._switch_setting)
         self._count_run()
         for subscriber in self.subscribers:
             subscriber.introduce()
@@ -256,10 +256,8 @@ class Measurement:
     def _own_settings(self) -> "dict[str, Any]":
         profile = self._profile
         settings = dict(profile["analyses"])
-        choices = profile.get("switches", {}).get("detectors", ())
-        name = profile["detector"]
-        if self._switch_setting < len(choices):
-            name = choices[self._switch_setting]
+        name = switched(profile, "detectors", self._switch_setting, profile["detector"])
+        settings["fs"] = switched(profile, "rates_hz", self._switch_setting, profile["rate_hz"])
         settings["detector"] = name
         settings["set"] = profile["set"] if name == profile["detector"] else {}
         return settings

@@ -25,7 +25,7 @@ DEFAULTS: "dict[str, Any]" = {
 # "front_end" are in its kind's module.
 SECTIONS: "dict[str, dict[str, Any]]" = {
     "i2c": {"id": 0, "sda": 4, "scl": 5, "hz": 400_000},
-    "trigger": {"pulse_ms": 20, "pacemaker": False, "premature": True},
+    "trigger": {"method": "flank", "pulse_ms": 20, "pacemaker": False, "premature": True},
     "links": {
         "kind": "usb",
         "format": "framed",

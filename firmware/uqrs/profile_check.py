@@ -10,11 +10,11 @@ if TYPE_CHECKING:
 
 # The keys that have no default, by their table. "" is the top level.
 _OTHER_KEYS = {
-    "": ("front_end", "led", "trigger", "switches", "dac", "ble", "log"),
+    "": ("front_end", "led", "trigger", "switches", "dac", "ble", "cpu_mhz", "log"),
     "analyses": ("boundaries", "fibrillation", "compress"),
-    "ble": ("name", "packet_ms", "commands", "raw"),
+    "ble": ("name", "packet_ms", "commands", "raw", "advertise_ms", "connection_ms"),
     "log": ("card",),
-    "switches": ("pins", "detectors"),
+    "switches": ("pins", "detectors", "triggers", "rates_hz"),
     "trigger": ("pin",),
 }
 _CHOICES = {

@@ -35,6 +35,11 @@ def checked(given: "Any", read: "Callable[[], int] | None") -> "dict[str, Any]":
 
 def start(profile: "dict[str, Any]") -> "Application":
     """With the radio if there is room for it, and without if not."""
+    if "cpu_mhz" in profile:
+        from uqrs.hardware.cpu_clock import set_clock
+
+        set_clock(profile["cpu_mhz"])
+        memory.unload("uqrs.hardware.cpu_clock")
     faults = []
     peripheral = None
     if "ble" in profile:

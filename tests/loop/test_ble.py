@@ -1,6 +1,7 @@
 """The firmware's BLE code under a real bleak client, over a bumble link at the default MTU."""
 
 import asyncio
+import struct
 import time
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 bleak = pytest.importorskip("bleak")
 pytest.importorskip("bumble")
 
+from bumble.core import AdvertisingData  # noqa: E402
 from bumble.profiles.heart_rate_service import HeartRateService  # noqa: E402
 
 from microqrs.common.errors import InputError, LinkError  # noqa: E402
@@ -80,6 +82,20 @@ def test_a_fitness_app_reads_rate_and_rr_and_can_come_back(air, library):
             for rr_s in measurement.rr_intervals or ():
                 assert rr_s == pytest.approx(60 / TEST_SIGNAL_BPM, abs=0.005)
     assert {uuid for _, uuid, _ in board.notified} == {"2a37"}
+
+
+@every_library
+def test_a_profile_can_slow_the_radio_down(air, library):
+    name = "a-name-of-20-letters"
+    board = air.add_board(library, profile(name=name, advertise_ms=1000, connection_ms=300))
+    with Target(f"ble:{name}").connect():
+        assert board.asked["advertise_ms"] == 1000
+    if library == "adafruit_ble":
+        assert board.asked["connection_ms"] == 300
+    else:
+        fields = AdvertisingData.from_bytes(board.asked["advertisement"])
+        wish = fields.get(AdvertisingData.PERIPHERAL_CONNECTION_INTERVAL_RANGE, raw=True)
+        assert struct.unpack("<HH", wish) == (300 / 1.25, 300 / 1.25)
 
 
 @every_library

@@ -32,8 +32,10 @@ class _HeartRateService(Service):
 class AdafruitPeripheral:
     """It is polled between samples, so `wait(0)` does little unless a central comes or goes."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, advertise_ms: int, connection_ms: int) -> None:
         self.visit = 0
+        self._advertise_ms = advertise_ms
+        self._connection_ms = connection_ms
         self._visits = 0
         self._radio = BLERadio()
         self._radio.stop_advertising()
@@ -50,13 +52,19 @@ class AdafruitPeripheral:
             if not self.visit:
                 self._visits = self._visits % ble.VISIT_MASK + 1
                 self.visit = self._visits
+                if self._connection_ms:
+                    self._ask_for_interval()
         elif self.visit or not self._radio.advertising:
             self.visit = 0
             self._uart.reset_input_buffer()
             self._radio.stop_advertising()  # CircuitPython's own file service may be at it
-            self._radio.start_advertising(
-                self._advertisement, interval=ble.ADVERTISING_INTERVAL_MS / 1000
-            )
+            self._radio.start_advertising(self._advertisement, interval=self._advertise_ms / 1000)
+
+    def _ask_for_interval(self) -> None:
+        try:
+            self._radio.connections[0].connection_interval = self._connection_ms
+        except Exception:  # _bleio has errors of its own
+            pass  # the central has refused or gone, and its own interval will do
 
     def readinto(self, buffer: bytearray) -> int:
         # Asked for more than it has, the library waits a second, and its readinto takes no count.

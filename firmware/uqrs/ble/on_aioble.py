@@ -17,7 +17,13 @@ if TYPE_CHECKING:
     from typing import Any
 
 _IRQ_GATTS_WRITE = const(3)
-_HEART_RATE_BELT = const(0x0341)  # the appearance that phones show
+# Each field of an advertisement is its length, its type and its value.
+_DISCOVERABLE = b"\x02\x01\x06"
+_HAS_HEART_RATE = b"\x03\x03\x0d\x18"
+_LOOKS_LIKE_A_BELT = b"\x03\x19\x41\x03"
+_NAME = const(0x09)
+_INTERVAL_RANGE = b"\x05\x12"
+_ADVERTISEMENT_BYTES = const(31)
 _LONGEST_WRITE_BYTES = const(244)  # from a central that has raised the MTU
 _QUEUED_WRITES = const(32)
 _RETRY_MS = const(500)
@@ -29,12 +35,23 @@ async def _sleep(duration_ms: int) -> None:
     await _asyncio.sleep_ms(duration_ms)
 
 
+def _advertisement(name: bytes, connection_ms: int) -> "tuple[bytes, bytes | None]":
+    """And the scan response, which takes what a long name leaves no room for.
+
+    MicroPython cannot ask a central for an interval, so the wish is only advertised.
+    """
+    data = _DISCOVERABLE + _HAS_HEART_RATE + bytes((len(name) + 1, _NAME)) + name
+    rest = _LOOKS_LIKE_A_BELT
+    if connection_ms:
+        rest += _INTERVAL_RANGE + 2 * (connection_ms * 4 // 5).to_bytes(2, "little")  # in 1.25 ms
+    return (data + rest, None) if len(data + rest) <= _ADVERTISEMENT_BYTES else (data, rest)
+
+
 class AioblePeripheral:
     """aioble's task runs in the program's own asyncio loop, or without one, inside `wait`."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, advertise_ms: int, connection_ms: int) -> None:
         self.visit = 0
-        self._name = name.encode()
         self._connection: Any = None
         self._writes: deque[bytes] = deque((), _QUEUED_WRITES)  # noqa: RUF037 (no keywords)
         self._unread = b""
@@ -62,9 +79,11 @@ class AioblePeripheral:
             append=True,
         )
         aioble.register_services(heart_rate, uart)
-        aioble.config(gap_name=self._name)
+        aioble.config(gap_name=name.encode())
         register_irq_handler(self._on_event, None)
-        self._task = self._loop.create_task(self._serve([heart_rate.uuid]))
+        self._task = self._loop.create_task(
+            self._serve(advertise_ms, *_advertisement(name.encode(), connection_ms))
+        )
 
     def wait(self, duration_ms: int) -> None:
         try:
@@ -114,15 +133,12 @@ class AioblePeripheral:
         if event == _IRQ_GATTS_WRITE and self._incoming is not None:
             self._writes.append(self._incoming.read())
 
-    async def _serve(self, services: "list[Any]") -> None:
+    async def _serve(self, advertise_ms: int, data: bytes, response: "bytes | None") -> None:
         visits = 0
         while True:
             try:
                 self._connection = await aioble.advertise(
-                    1000 * ble.ADVERTISING_INTERVAL_MS,
-                    name=self._name,
-                    services=services,
-                    appearance=_HEART_RATE_BELT,
+                    1000 * advertise_ms, adv_data=data, resp_data=response
                 )
             except OSError:
                 # The stack may still be closing the last connection.

@@ -2,7 +2,7 @@
 
 import sys
 
-from uqrs.ble import DEFAULT_NAME
+from uqrs.ble import ADVERTISING_INTERVAL_MS, DEFAULT_NAME
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,10 +15,12 @@ _STARTING = b"uqrs:ble"
 
 def start_peripheral(options: "dict[str, Any]") -> "Peripheral":
     name = options.get("name", DEFAULT_NAME)
+    advertise_ms = options.get("advertise_ms", ADVERTISING_INTERVAL_MS)
+    connection_ms = options.get("connection_ms", 0)
     if sys.implementation.name != "micropython":
         from uqrs.ble.on_adafruit import AdafruitPeripheral
 
-        return AdafruitPeripheral(name)
+        return AdafruitPeripheral(name, advertise_ms, connection_ms)
 
     import bluetooth
 
@@ -30,7 +32,7 @@ def start_peripheral(options: "dict[str, Any]") -> "Peripheral":
             stack.active(True)
         from uqrs.ble.on_aioble import AioblePeripheral
 
-        return AioblePeripheral(name)
+        return AioblePeripheral(name, advertise_ms, connection_ms)
     except BaseException:
         if stack.active():
             stack.active(False)  # which gives its memory back

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
 
 
 class FrontEnd:
+    lead_off: "Callable[[], int] | None" = None  # a chip's own, in place of the profile's pins
+    rates_hz: "tuple[int, ...]" = ()  # the only ones, of a chip that keeps its own time
+    polls_per_sample = 0  # of such a chip, which is a SpiChip
+
     def __init__(
         self, kind: str, read: "Callable[[], int]", shift: int, counts_per_mv: float, zero: int
     ) -> None:

@@ -15,6 +15,11 @@ _GAP_SAMPLES = const(32)  # more than the sampler bridges, so that the detector 
 _NOT_16_BITS = ValueError("read() must give an int from -32767 to 32767, or from 0 to 65535")
 
 
+def _refuse() -> None:
+    _NOT_16_BITS.__traceback__ = None  # MicroPython would lengthen it at every tick
+    raise _NOT_16_BITS
+
+
 class _Own(FrontEnd):
     """Samples are taken as signed until one passes 32767, as those of `read_u16` do."""
 
@@ -30,7 +35,7 @@ class _Own(FrontEnd):
         if sample is None or sample == NO_SAMPLE:
             return NO_SAMPLE
         if not isinstance(sample, int):
-            raise _NOT_16_BITS
+            _refuse()
         if 32767 < sample <= 65535 and not self._offset and (self._seen or 0) >= 0:
             self._offset = 32768
             self._gap_left = 0 if self._seen is None else _GAP_SAMPLES  # to hide the step
@@ -38,7 +43,7 @@ class _Own(FrontEnd):
             self._seen = sample
         sample -= self._offset
         if not -32768 <= sample <= 32767:
-            raise _NOT_16_BITS
+            _refuse()
         if self._gap_left:
             self._gap_left -= 1
             return NO_SAMPLE

@@ -114,6 +114,18 @@ class Hardware:
             self._i2c = _SharedBus(bus)
         return self._i2c
 
+    def spi(
+        self, pins: "dict[str, Any]", hz: int, phase: int, hold_us: int
+    ) -> "Callable[[bytes, bytearray], None]":
+        import busio
+
+        from uqrs.hardware.spi import SpiDevice
+
+        bus = busio.SPI(_pin(pins["sck"]), _pin(pins["mosi"]), _pin(pins["miso"]))
+        bus.try_lock()  # for good, as nothing else may use it
+        bus.configure(baudrate=hz, polarity=0, phase=phase)
+        return SpiDevice(bus, self.output(pins["cs"]), microcontroller.delay_us, hold_us).exchange
+
     def pwm(self, pin: "int | str") -> "Callable[[int], None]":
         import pwmio
 

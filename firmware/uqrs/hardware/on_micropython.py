@@ -73,6 +73,24 @@ class Hardware:
             )
         return self._i2c
 
+    def spi(
+        self, pins: "dict[str, Any]", hz: int, phase: int, hold_us: int
+    ) -> "Callable[[bytes, bytearray], None]":
+        """SpiDevice.exchange, for a chip on the pins sck, mosi, miso and cs."""
+        from uqrs.hardware.spi import SpiDevice
+
+        cs = machine.Pin(pins["cs"], machine.Pin.OUT, value=1)
+        bus = machine.SPI(
+            pins["sck"] >> 3 & 1 if sys.platform == "rp2" else 1,  # an ESP32's takes any pins
+            baudrate=hz,
+            polarity=0,
+            phase=phase,
+            sck=machine.Pin(pins["sck"]),
+            mosi=machine.Pin(pins["mosi"]),
+            miso=machine.Pin(pins["miso"]),
+        )
+        return SpiDevice(bus, cs, time.sleep_us, hold_us).exchange  # type: ignore[attr-defined]
+
     def pwm(self, pin: "int | str") -> "Callable[[int], None]":
         return machine.PWM(machine.Pin(pin), freq=_PWM_HZ, duty_u16=0x8000).duty_u16
 

@@ -12,6 +12,12 @@ if TYPE_CHECKING:
     from uqrs.sources.player import Player
 
 
+def switched(profile: "dict[str, Any]", key: str, setting: int, otherwise: "Any") -> "Any":
+    """What a setting of the switches picks from one of their lists, if that is so long."""
+    choices = profile.get("switches", {}).get(key, ())
+    return choices[setting] if setting < len(choices) else otherwise
+
+
 class Rig:
     def __init__(self, profile: "dict[str, Any]", hardware: "Any") -> None:
         self.sampler = Sampler()
@@ -41,26 +47,48 @@ class Rig:
             raise ValueError("its profile has no lead_off pin, at which a device's beats are timed")
         return BeatPin(self._lead_pins[0])
 
-    def start(self, rate_hz: int, front_end: "FrontEnd", player: "Player | None") -> None:
+    def start(
+        self, rate_hz: int, front_end: "FrontEnd", player: "Player | None", setting: int = 0
+    ) -> None:
+        """`setting` is that of the switches."""
+        if front_end.rates_hz and rate_hz not in front_end.rates_hz:
+            rates = ", ".join(str(each) for each in front_end.rates_hz)
+            raise ValueError(f"the {front_end.kind} samples at {rates} Hz, not {rate_hz}")
         sampler = self.sampler
         read = player.around(front_end.read) if player else front_end.read
         sampler.prepare(rate_hz, read, front_end.shift, self.first_position)
-        if self._lead_pins and not player and front_end.kind != "test":
+        if front_end.lead_off:
+            sampler.watch_leads([front_end.lead_off])
+        elif self._lead_pins and not player and front_end.kind != "test":
             sampler.watch_leads(self._lead_pins)
         if "trigger" in self._profile:
-            from uqrs.trigger import Trigger
-
-            section = self._profile["trigger"]
-            trigger = Trigger(
-                rate_hz, front_end.counts_per_mv, section["pacemaker"], section["premature"]
-            )
-            sampler.drive_trigger(trigger, self._trigger_pin, section["pulse_ms"])
+            self._start_trigger(rate_hz, front_end.counts_per_mv, setting)
         self._started = front_end
         try:
             front_end.start(rate_hz)
         except Exception as error:
             sampler.count_fault(error)
-        self.pacer.start(sampler, rate_hz)
+        if front_end.polls_per_sample:
+            from uqrs.sources.chip_clock import ChipClock
+
+            clock = ChipClock(sampler, front_end, rate_hz)
+            self.pacer.start(clock, rate_hz * front_end.polls_per_sample)
+        else:
+            self.pacer.start(sampler, rate_hz)
+
+    def _start_trigger(self, rate_hz: int, counts_per_mv: int, setting: int) -> None:
+        section = self._profile["trigger"]
+        method = switched(self._profile, "triggers", setting, section["method"])
+        trigger: Any
+        if method == "flank":
+            from uqrs.trigger import Trigger
+
+            trigger = Trigger(rate_hz, counts_per_mv, section["pacemaker"], section["premature"])
+        else:
+            from uqrs.sources.paper_trigger import PaperTrigger
+
+            trigger = PaperTrigger(method, rate_hz, counts_per_mv)
+        self.sampler.drive_trigger(trigger, self._trigger_pin, section["pulse_ms"])
 
     def stop(self) -> None:
         self.pacer.stop()

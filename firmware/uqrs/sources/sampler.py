@@ -137,9 +137,12 @@ class Sampler:
         self.state[_SETTLE] = samples_in(SETTLE_MS, self._rate_hz)
 
     def drive_trigger(self, trigger: "Any", pin: "Callable[[int], None]", pulse_ms: int) -> None:
-        from uqrs.trigger import step
+        if hasattr(trigger, "step"):
+            self._step = trigger.step
+        else:
+            from uqrs.trigger import step
 
-        self._step = step
+            self._step = step
         self.reset_trigger = trigger.reset
         self._trigger_state = trigger.state
         self._pulse = pin

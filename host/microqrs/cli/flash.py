@@ -51,7 +51,7 @@ def flash(
     BOARD is a profile file of your own, or one of:
 
     \b
-      pico  pico-w  pico2  pico-circuitpython
+      pico  pico-w  pico2  pico-circuitpython  pico-ads1292r  pico-max30003
       esp32  esp32-s3  esp32-c3  esp32-s3-circuitpython
 
     A main.py or code.py of your own is kept on the board under another name.
@@ -79,12 +79,9 @@ def flash(
         return
     said = done.identity
     click.echo(f"{said.board} on {done.port} runs firmware {said.firmware}", nl=False)
-    click.echo(f" ({said.runtime}, {said.emitter})")
+    click.echo(f" ({said.runtime}, {said.kernels or said.emitter})")
     click.echo(f"files copied: {len(done.copied)}, stale files removed: {len(done.removed)}")
-    free = {
-        "heap": getattr(said, "free_heap_bytes", None),
-        "code": getattr(said, "free_code_bytes", None),
-    }
+    free = {"heap": said.free_heap_bytes, "code": said.free_code_bytes}
     if known := [f"{size // 1024} kB for {use}" for use, size in free.items() if size is not None]:
         click.echo("memory left: " + ", ".join(known))
     if done.beats_checked is not None:

@@ -94,12 +94,15 @@ def extending(base, text):
     return f'format = 1\nextends = "{base}"\n{text}'
 
 
+AT_500_HZ = 'rate_hz = 500\ndetector = "mobd"\n'
+
+
 def uart(number, tx, rx):
     return f'links = [{{kind = "uart", id = {number}, tx = {tx}, rx = {rx}}}]'
 
 
 def test_the_stock_boards_are_in_the_help():
-    assert len(NAMES) == 8
+    assert len(NAMES) == 10
     assert set(NAMES) <= set(microqrs("flash", "--help").out.split())
 
 
@@ -111,7 +114,8 @@ def test_a_stock_profile_is_private_and_its_comments_match_its_pins(name):
     assert not radio.get("raw") and not radio.get("commands")
     comments = " ".join(re.findall("#.*", files.locate(name).read_text()))
     wired = list(wires(profile.settings))
-    assert sum(wire.purpose.startswith("AD8232 ") for wire in wired) == 3
+    analogue = profile.settings["front_end"]["kind"] == "adc"
+    assert sum(wire.purpose.startswith("AD8232 ") for wire in wired) == 3 * analogue
     for wire in wired:
         if label := re.match(r"AD8232 (\S+)", wire.purpose):
             assert re.search(rf"{re.escape(label[1])} +GP(IO)?{wire.pin}\b", comments)
@@ -212,7 +216,20 @@ def test_a_profile_can_change_a_stock_one(load):
         (extending("pica", ""), "extends must be one of"),
         (extending("pico", "rate = 250"), "did you mean rate_hz"),
         (extending("pico", "[trigger]\nled = 3"), "move led above"),
-        (extending("pico", "rate_hz = 500"), "rate_hz must be a whole number from 200 to 360"),
+        (extending("pico", "rate_hz = 500"), "fusion runs at whole rates of 200 to 360 Hz"),
+        (extending("pico", "rate_hz = 501"), "rate_hz must be a whole number from 200 to 500"),
+        (extending("pico", f'{AT_500_HZ}trigger.method = "okada"'), "okada runs at whole rates"),
+        (extending("pico", "switches.pins = [2]"), "needs a list to pick from"),
+        (extending("pico", "switches = {pins = [2], rates_hz = [250, 500]}"), "switches at 1: fus"),
+        (extending("pico-max30003", 'switches = {pins = [2], triggers = ["okada"]}'), "[trigger]"),
+        (extending("pico-ads1292r", "rate_hz = 360"), "for the ads1292r, choose from 250, 500"),
+        (extending("pico-ads1292r", "front_end.gain = 5"), "gain must be one of 1, 2, 3, 4, 6"),
+        (extending("pico-ads1292r", "front_end.sck = 1"), "pin 1 cannot be SCK"),
+        (extending("pico-max30003", "front_end.miso = 12"), "MISO beside SCK on 18; choose from 0"),
+        (extending("pico", 'front_end = {kind = "max30003"}'), "front_end.sck is missing"),
+        (extending("pico", "cpu_mhz = 17"), "the nearest are 18 and 20"),
+        (extending("esp32-c3", "cpu_mhz = 240"), "the nearest are 80 and 160"),
+        (extending("pico-circuitpython", "cpu_mhz = 60"), "is for MicroPython"),
         (extending("pico", "rate_hz = nan"), "rate_hz must be"),
         (extending("pico", 'rate_hz = "250"'), "without quotes"),
         (extending("pico-w", 'ble.raw = "false"'), "ble.raw must be true or false"),
@@ -222,6 +239,7 @@ def test_a_profile_can_change_a_stock_one(load):
         (extending("pico", "front_end.pin = 2"), "choose from 26, 27"),
         (extending("pico", "i2c.sda = 2"), "not the SDA of I2C 0"),
         (extending("pico", "i2c = false"), "mcp4725 needs an [i2c] section"),
+        (extending("esp32", 'front_end.kind = "ads1015"'), "ads1015 needs an [i2c] section"),
         (extending("pico", 'detector = "magic"'), "detector must be one of"),
         (extending("pico", "set.colour = 1"), "no parameter 'colour'"),
         (extending("pico", "analyses.colour = true"), "analyses.colour"),
@@ -268,6 +286,17 @@ def test_a_bad_profile_is_refused_with_its_cause(load, text, cause):
 def test_what_could_work_with_the_first_release_still_opens(load, caplog, text, warning):
     load(text)
     assert warning in caplog.text and bool(warning) == bool(caplog.text)
+
+
+def test_a_chip_on_spi_takes_the_place_of_the_lead_off_pins_and_warns_of_its_delay(load, caplog):
+    text = 'front_end = {kind = "max30003", sck = 10, mosi = 11, miso = 12, cs = 13}'
+    assert "lead_off" not in load(extending("pico", text)).settings
+    assert "delays the ECG, and so the trigger, by 32 to 115 ms" in caplog.text
+
+
+def test_the_two_point_trigger_can_be_flashed_at_500_hz(load):
+    settings = load(extending("pico", f'{AT_500_HZ}trigger.method = "two-point"')).settings
+    assert (settings["rate_hz"], settings["trigger"]["method"]) == (500, "two-point")
 
 
 def test_a_board_that_is_neither_a_name_nor_a_file(tmp_path):

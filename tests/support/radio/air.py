@@ -89,6 +89,7 @@ class VirtualBoard:
     def __init__(self, air, device, address):
         self.address = address
         self.advertised = threading.Event()
+        self.asked = {}  # of the radio: intervals in ms, and the advertisement
         self.notified = []  # (the board's time in ms, UUID, bytes)
         self._air = air
         self._device = device
@@ -159,7 +160,12 @@ class VirtualBoard:
             for uuid, members in details[0]:
                 members = [self._characteristic(*member) for member in members]
                 self._device.add_service(gatt.Service(_uuid(uuid), members))
+        elif what == "connection_interval":
+            self.asked["connection_ms"] = details[0]
         elif what == "advertise":
+            self.asked.update(
+                advertisement=bytes.fromhex(details[0] + details[1]), advertise_ms=details[2]
+            )
             await self._device.start_advertising(
                 advertising_data=bytes.fromhex(details[0]),
                 scan_response_data=bytes.fromhex(details[1]),

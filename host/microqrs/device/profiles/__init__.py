@@ -13,10 +13,12 @@ from microqrs.common.settings import named_settings
 from microqrs.device.profiles import files, schema, start_up, wiring
 from microqrs.device.profiles.chips import CHIPS, Chip
 from microqrs.device.profiles.files import NAMES
-from uqrs import detectors
+from uqrs import detectors, front_ends
 from uqrs.front_ends import ads1115
 from uqrs.pipeline import Pipeline
 from uqrs.profile import DEFAULTS
+from uqrs.sources.paper_trigger import PaperTrigger
+from uqrs.sources.rig import switched
 
 __all__ = ["NAMES", "Profile", "load_profile"]
 
@@ -89,10 +91,15 @@ def _profile(document: dict[str, Any], file_name: str) -> Profile:
     settings = {"name": re.sub(r"[^ -~]", "_", file_name)[:32]}
     settings |= {key: value for key, value in document.items() if key not in schema.HOST_KEYS}
     profile = Profile(document["runtime"], document["chip"], document.get("image"), settings)
+    if "sck" in settings["front_end"]:
+        settings.pop("lead_off", None)  # those of a stock profile; the chip has its own
     _check_pins(profile)
     _settle_timer(settings, profile)
     _settle_gain(settings)
+    _check_clock(profile)
     _check_radio(settings, profile)
+    _check_switches(settings)
+    _warn_of_a_late_trigger(settings)
     _check_pipeline(settings)
     return profile
 
@@ -131,6 +138,35 @@ def _settle_gain(settings: dict[str, Any]) -> None:
             raise InputError(f"an AD8232 overdrives a range of {range_mv} mV; give counts_per_mv")
 
 
+def _check_clock(profile: Profile) -> None:
+    mhz = profile.settings.get("cpu_mhz")
+    if mhz and profile.runtime == "circuitpython":
+        raise InputError("cpu_mhz is for MicroPython; CircuitPython needs all of its clock")
+    if mhz and profile.chip and mhz not in profile.chip.clocks_mhz:
+        nearest = sorted(sorted(profile.chip.clocks_mhz, key=lambda each: abs(each - mhz))[:2])
+        raise InputError(
+            f"cpu_mhz: {mhz} will not do for the {profile.chip_name}; "
+            f"the nearest are {nearest[0]} and {nearest[1]}"
+        )
+
+
+def _check_switches(settings: Mapping[str, Any]) -> None:
+    switches = settings.get("switches")
+    if switches and len(switches) == 1:
+        raise InputError("switches needs a list to pick from: detectors, triggers or rates_hz")
+    if switches and "triggers" in switches and "trigger" not in settings:
+        raise InputError("switches.triggers needs a [trigger] section with its pin")
+
+
+def _warn_of_a_late_trigger(settings: Mapping[str, Any]) -> None:
+    kind = settings["front_end"]["kind"]
+    if "trigger" in settings and (delays_ms := getattr(front_ends.load(kind), "DELAYS_MS", ())):
+        _log.warning(
+            "the %s delays the ECG, and so the trigger, by %d to %d ms",
+            *(kind, min(delays_ms), max(delays_ms)),
+        )
+
+
 def _check_radio(settings: Mapping[str, Any], profile: Profile) -> None:
     if "ble" not in settings:
         if settings.get("links") == []:
@@ -141,9 +177,28 @@ def _check_radio(settings: Mapping[str, Any], profile: Profile) -> None:
 
 def _check_pipeline(settings: Mapping[str, Any]) -> None:
     """The firmware's own checks, made here so that they do not fail on the board."""
-    start = {key: settings[key] for key in ("detector", "set", "counts_per_mv") if key in settings}
-    start["fs"] = settings.get("rate_hz", DEFAULTS["rate_hz"])
-    try:
-        Pipeline({**settings.get("analyses", {}), **start}, lambda kind, fields, count: None)
-    except ValueError as error:
-        raise InputError(str(error)) from error
+    profile = {**DEFAULTS, **settings}
+    switches = profile.get("switches", {})
+    listed = max((len(each) for key, each in switches.items() if key != "pins"), default=0)
+    # Beyond every list are the profile's own choices, which also serve a host.
+    for setting in (listed, *range(min(listed, 2 ** len(switches.get("pins", ()))))):
+        try:
+            _check_setting(profile, setting)
+        except ValueError as error:
+            place = "" if setting == listed else f"with the switches at {setting}: "
+            raise InputError(f"{place}{error}") from error
+
+
+def _check_setting(profile: dict[str, Any], setting: int) -> None:
+    rate_hz = switched(profile, "rates_hz", setting, profile["rate_hz"])
+    detector = switched(profile, "detectors", setting, profile["detector"])
+    kind = profile["front_end"]["kind"]
+    rates_hz = getattr(front_ends.load(kind), "RATES_HZ", ())
+    if rates_hz and rate_hz not in rates_hz:
+        raise ValueError(f"rate_hz: for the {kind}, choose from {', '.join(map(str, rates_hz))}")
+    start = {"detector": detector, "fs": rate_hz, "counts_per_mv": profile["counts_per_mv"]}
+    start["set"] = profile["set"] if detector == profile["detector"] else {}
+    Pipeline(profile["analyses"] | start, lambda kind, fields, count: None)
+    method = switched(profile, "triggers", setting, profile.get("trigger", {}).get("method"))
+    if method not in (None, "flank"):
+        PaperTrigger(method, rate_hz, profile["counts_per_mv"])

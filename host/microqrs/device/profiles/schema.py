@@ -9,10 +9,13 @@ from typing import Any
 from microqrs.common.errors import InputError
 from microqrs.device.profiles.chips import CHIPS
 from uqrs import detectors
+from uqrs.front_ends.ads1292r import GAINS
 from uqrs.pipeline import ANALYSES
+from uqrs.sources.paper_trigger import METHODS
 
 FORMAT = 1
 OTHER_CHIP = "other"
+_HIGHEST_RATE_HZ = 500  # mobd's; each detector checks its own
 
 # Takes a value and its place in the file, and returns the value as the firmware wants it.
 Rule = Callable[[Any, str], Any]
@@ -142,6 +145,10 @@ _ADS1X15 = {
     "channel": _number(0, 3),
     "range_mv": _one_of(6144, 4096, 2048, 1024, 512, 256),
 }
+_SPI = dict.fromkeys(("sck", "mosi", "miso", "cs"), _pin)
+_ADS1292R = {"drdy": _pin, "reset": _pin, "channel": _number(1, 2), "gain": _one_of(*sorted(GAINS))}
+_RATE = _number(detectors.LOWEST_RATE_HZ, _HIGHEST_RATE_HZ)
+_TRIGGER_METHOD = _one_of("flank", *METHODS)
 _LINK = {"format": _one_of("framed", "text"), "raw": _flag}
 _UART = {"id": _number(0, 9), "tx": _pin, "rx": _pin, "baud": _number(1200, 3_000_000)}
 _SPAN = {"span_mv": _number(0.5, 20, whole=False)}
@@ -155,7 +162,7 @@ _TOP_LEVEL: dict[str, Rule] = {
     "chip": _one_of(*CHIPS, OTHER_CHIP),
     "image": _text(r"\w[\w-]*", 'MicroPython\'s name for the board, such as "RPI_PICO"'),
     "name": _text(r"[ -~]{1,32}", "up to 32 ASCII characters"),
-    "rate_hz": _number(detectors.LOWEST_RATE_HZ, detectors.HIGHEST_RATE_HZ),
+    "rate_hz": _RATE,
     "counts_per_mv": _number(
         detectors.LOWEST_COUNTS_PER_MV, detectors.HIGHEST_COUNTS_PER_MV, whole=False
     ),
@@ -164,12 +171,15 @@ _TOP_LEVEL: dict[str, Rule] = {
     "analyses": _table(dict.fromkeys(ANALYSES, _flag)),
     "timer": _number(-1, 17),
     "watchdog_ms": _watchdog,
+    "cpu_mhz": _number(16, 240),
     "lead_off": _list(_pin, 0, 2),
     "led": _pin,
     "front_end": _kinds(
         adc=({"pin": _pin, "attenuation_db": _one_of(0, 2.5, 6, 11)}, ["pin"]),
         ads1115=(_ADS1X15, []),
         ads1015=(_ADS1X15, []),
+        ads1292r=(_SPI | _ADS1292R, [*_SPI, "drdy"]),
+        max30003=(_SPI, _SPI),
         test=({}, []),
     ),
     "i2c": _table(
@@ -177,10 +187,23 @@ _TOP_LEVEL: dict[str, Rule] = {
         ["sda", "scl"],
     ),
     "trigger": _table(
-        {"pin": _pin, "pulse_ms": _number(1, 200), "pacemaker": _flag, "premature": _flag}, ["pin"]
+        {
+            "pin": _pin,
+            "method": _TRIGGER_METHOD,
+            "pulse_ms": _number(1, 200),
+            "pacemaker": _flag,
+            "premature": _flag,
+        },
+        ["pin"],
     ),
     "switches": _table(
-        {"pins": _list(_pin, 1, 4), "detectors": _list(_DETECTOR, 1, 16)}, ["pins", "detectors"]
+        {
+            "pins": _list(_pin, 1, 4),
+            "detectors": _list(_DETECTOR, 1, 16),
+            "triggers": _list(_TRIGGER_METHOD, 1, 16),
+            "rates_hz": _list(_RATE, 1, 16),
+        },
+        ["pins"],
     ),
     "links": _list(_kinds(usb=(_LINK, []), uart=({**_LINK, **_UART}, ["id", "tx", "rx"])), 0, 3),
     "dac": _kinds(
@@ -193,6 +216,8 @@ _TOP_LEVEL: dict[str, Rule] = {
         {
             "name": _text(r"[ -~]{1,20}", "up to 20 ASCII characters"),
             "packet_ms": _number(5, 100),
+            "advertise_ms": _number(20, 2000),
+            "connection_ms": _number(15, 1000),
             "commands": _flag,
             "raw": _flag,
         }

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 from microqrs.common.errors import InputError
 from microqrs.device.profiles.chips import RADIO_PINS, Chip
+from uqrs import front_ends
 
-_I2C_DEVICES = ("ads1115", "ads1015", "mcp4725")
+# Of a front end, and whether the board drives each.
+_SPI_LINES = {"sck": True, "mosi": True, "miso": False, "cs": True, "drdy": False, "reset": True}
 
 
 class Wire(NamedTuple):
@@ -17,8 +19,13 @@ class Wire(NamedTuple):
 
 
 def wires(settings: Mapping[str, Any]) -> Iterator[Wire]:
-    if "pin" in settings["front_end"]:
-        yield Wire("front_end.pin", settings["front_end"]["pin"], "AD8232 OUTPUT")
+    front_end = settings["front_end"]
+    if "pin" in front_end:
+        yield Wire("front_end.pin", front_end["pin"], "AD8232 OUTPUT")
+    for line, drives in _SPI_LINES.items():
+        if line in front_end:
+            purpose = f"{front_end['kind']} {line}".upper()
+            yield Wire(f"front_end.{line}", front_end[line], purpose, drives)
     for pin, label in zip(settings.get("lead_off", ()), ("LO+", "LO-"), strict=False):
         yield Wire("lead_off", pin, f"AD8232 {label}")
     if "i2c" in settings:
@@ -29,7 +36,7 @@ def wires(settings: Mapping[str, Any]) -> Iterator[Wire]:
     if "trigger" in settings:
         yield Wire("trigger.pin", settings["trigger"]["pin"], "trigger pulse", True)
     for bit, pin in enumerate(settings.get("switches", {}).get("pins", ())):
-        yield Wire("switches.pins", pin, f"detector switch {bit}, to ground")
+        yield Wire("switches.pins", pin, f"switch {bit}, to ground")
     for index, link in enumerate(settings.get("links", ())):
         if link["kind"] == "uart":
             yield Wire(f"links[{index}].tx", link["tx"], "UART TX", True)
@@ -48,13 +55,15 @@ def check_wiring(settings: Mapping[str, Any], chip_name: str, chip: Chip | None)
             raise InputError(f"{wire.key}: on the {chip_name}, pin {wire.pin} {fault}")
     for section in ("front_end", "dac"):
         kind = settings.get(section, {}).get("kind")
-        if kind in _I2C_DEVICES and "i2c" not in settings:
+        keys = front_ends.load(kind).DEFAULTS if section == "front_end" else ()
+        if ("address" in keys or kind == "mcp4725") and "i2c" not in settings:
             raise InputError(f"the {kind} needs an [i2c] section with its sda and scl pins")
     buses = [(link["kind"], link.get("id")) for link in settings.get("links", ())]
     if len(set(buses)) < len(buses):
         raise InputError("links names the same port twice")
     if chip and chip.family == "rp2":
         _check_rp2_functions(settings)
+        _check_rp2_spi(settings["front_end"], chip)
 
 
 def check_uarts(settings: Mapping[str, Any], chip_name: str, chip: Chip) -> None:
@@ -131,6 +140,21 @@ def _check_rp2_functions(settings: Mapping[str, Any]) -> None:
             raise InputError(
                 f"i2c.{line}: pin {i2c[line]} is not the {line.upper()} of I2C {i2c.get('id', 0)}; "
                 "I2C 0 has SDA on pins 0, 4, 8... and I2C 1 on 2, 6, 10..., with SCL on the next"
+            )
+
+
+def _check_rp2_spi(front_end: Mapping[str, Any], chip: Chip) -> None:
+    """The two SPI blocks take turns every eight pins, and SCK's pin says which one is meant."""
+    if "sck" not in front_end:
+        return
+    block = front_end["sck"] & 8 if isinstance(front_end["sck"], int) else 0
+    for line, offset in (("sck", 2), ("mosi", 3), ("miso", 0)):
+        usable = [pin for pin in chip.pins[offset::4] if line == "sck" or pin & 8 == block]
+        if front_end[line] not in usable:
+            beside = "" if line == "sck" else f" beside SCK on {front_end['sck']}"
+            raise InputError(
+                f"front_end.{line}: pin {front_end[line]} cannot be {line.upper()}{beside}; "
+                f"choose from {_listed(usable)}"
             )
 
 

@@ -91,14 +91,27 @@ class CharacteristicBuffer:
         self._data = b""
 
 
+class _Connection:
+    connected = True
+
+    def __setattr__(self, name, value):
+        wire.send(name, value)
+
+    def disconnect(self):
+        pass
+
+
 class _Adapter:
     name = "CIRCUITPY"
-    connections = ()
 
     def __init__(self):
         self.advertising = False
         self._connected = False
         self._registered = False
+
+    @property
+    def connections(self):
+        return (_Connection(),) if self._connected else ()
 
     @property
     def connected(self):
@@ -119,7 +132,7 @@ class _Adapter:
             for characteristic in _characteristics:
                 wire.send("set", characteristic.handle, characteristic.value.hex())
         self.advertising = True
-        wire.send("advertise", data.hex(), scan_response.hex())
+        wire.send("advertise", data.hex(), scan_response.hex(), round(1000 * interval))
 
     def stop_advertising(self):
         self.advertising = False

@@ -84,7 +84,7 @@ class _Stack:
 
     def gap_advertise(self, interval_us, adv_data=b"", resp_data=None, connectable=True):
         assert len(adv_data) <= 31 and len(resp_data or b"") <= 31 and connectable
-        wire.send("advertise", _hex(adv_data), _hex(resp_data or b""))
+        wire.send("advertise", _hex(adv_data), _hex(resp_data or b""), interval_us // 1000)
 
     async def _deliver(self):
         while self._active:

@@ -10,7 +10,7 @@ from microqrs.common.errors import InputError
 from microqrs.device import builds
 from microqrs.device.builds.polling import SETTINGS_FILE, with_stack_room
 from microqrs.device.profiles import load_profile
-from microqrs.device.targets.emulator.circuit import AnalogPath, Circuit
+from microqrs.device.targets.emulator.circuit import I2C_KINDS, AnalogPath, Circuit
 from microqrs.device.targets.emulator.filesystems import is_circuitpython
 from microqrs.device.targets.emulator.pico import EmulatedPico
 from microqrs.device.targets.images import find_image
@@ -42,7 +42,7 @@ class Emulator(EmulatedPico):
         if circuitpython:
             files = builds.board_files(builds.POLLED, firmware)
             files[SETTINGS_FILE] = with_stack_room(b"")
-            if chosen.settings.get("front_end", {}).get("kind", "").startswith("ads"):
+            if chosen.settings.get("front_end", {}).get("kind") in I2C_KINDS:
                 files |= _library("adafruit_ads1x15")
         else:
             files = builds.board_files("armv6m", firmware)

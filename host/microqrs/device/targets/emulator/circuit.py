@@ -1,4 +1,4 @@
-"""What is wired to the emulated Pico: an ECG amplifier, I2C chips, and a DAC looped back."""
+"""What is wired to the emulated Pico: an amplifier, I2C and SPI chips, and a DAC looped back."""
 
 import random
 from array import array
@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from microqrs.device.targets.emulator import spi_bus
 from microqrs.device.targets.emulator.i2c_chips import Ads1x15, I2cBus, Mcp4725
 from microqrs.device.targets.emulator.pico import EmulatedPico
 from microqrs.records.recording import Recording
 from uqrs.profile import complete
 
+I2C_KINDS = ("ads1115", "ads1015")
 SUPPLY_V = 3.3
 AMPLIFIER_GAIN = 1100  # SparkFun's AD8232 board
 
@@ -48,6 +50,7 @@ class Circuit:
     ) -> None:
         self.path = path or AnalogPath()
         self.sampled = False
+        self.patient_from_s = 0.0  # until then, the electrodes stay at the first sample
         self.dac_times_s: list[float] = []  # at which it was set
         self.trigger_times_s: list[float] = []  # of rising edges at the pin
         self._profile = complete(dict(profile))
@@ -64,7 +67,8 @@ class Circuit:
         profile = self._profile
         front_end, dac = profile["front_end"], profile.get("dac", {})
         self.i2c = I2cBus(pico, profile["i2c"])
-        if front_end["kind"].startswith("ads"):
+        self.spi_chip = spi_bus.attach(pico, front_end, self._electrodes_mv)
+        if front_end["kind"] in I2C_KINDS:
             inputs = {front_end["channel"]: self.input_volts}
             self.i2c.chips[front_end["address"]] = Ads1x15(pico, front_end["kind"], inputs)
         if dac.get("kind") == "mcp4725":
@@ -88,8 +92,12 @@ class Circuit:
             volts = SUPPLY_V / 2 + self._patient_at(now_s) * AMPLIFIER_GAIN / 1000
         return self.path.apply(volts, self._noise)
 
+    def _electrodes_mv(self, time_s: float) -> float:
+        self.sampled = True
+        return self._patient_at(time_s)
+
     def _patient_at(self, time_s: float) -> float:
-        whole, part = divmod(time_s * self._patient_hz, 1)
+        whole, part = divmod(max(time_s - self.patient_from_s, 0) * self._patient_hz, 1)
         signal = self._patient_mv
         before, after = (signal[(int(whole) + step) % len(signal)] for step in (0, 1))
         millivolts = before + part * (after - before)
@@ -113,7 +121,7 @@ class Circuit:
                     self._set_dac(share)
 
     def _start_adc(self, channel: int) -> None:
-        wired = channel == _adc_channel(self._profile["front_end"]["pin"])
+        wired = channel == _adc_channel(self._profile["front_end"].get("pin", 0))
         self._adc_volts = self.input_volts() if wired else 0.0
         self._adc_done.schedule(_ADC_CONVERSION_NS)
 

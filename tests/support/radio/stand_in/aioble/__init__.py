@@ -69,10 +69,8 @@ def register_services(*services):
                 stack.gatts_set_buffer(member.handle, *member.buffer)
 
 
-async def advertise(interval_us, name, services, appearance):
-    fields = ((1, b"\x06"), (3, b"".join(bytes(uuid) for uuid in services)), (9, name))
-    data = b"".join(bytes((len(value) + 1, kind)) + value for kind, value in fields)
-    stack.gap_advertise(interval_us, adv_data=data)
+async def advertise(interval_us, adv_data, resp_data):
+    stack.gap_advertise(interval_us, adv_data=adv_data, resp_data=resp_data)
     while _central["handle"] is None:
         await asyncio.sleep_ms(5)
     return _Connection()
