@@ -101,7 +101,7 @@ def _at_clock(settings: dict[str, object], patient: Recording, mhz: int) -> tupl
 @main.command()
 @click.argument("record")
 @click.option("--from", "from_s", type=float, default=0)
-@click.option("--seconds", type=float, default=30)
+@click.option("--seconds", type=float, default=15)
 def clocks(record: str, from_s: float, seconds: float) -> None:
     """The lowest clock at which no tick, sample or frame is lost."""
     whole = open_record(record, seconds=from_s + seconds)
