@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -71,9 +71,20 @@ def _is_never_loaded(name: str) -> bool:
     return bool(re.match(r"xl/(charts|media|drawings|embeddings|pivotCache)/|xl/calcChain", name))
 
 
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    sheet.reset_dimensions()  # some programs state them wrongly
-    return (row[:_MOST_COLUMNS] for row in islice(sheet.iter_rows(values_only=True), _MOST_ROWS))
+def _rows(sheet: Any) -> Iterator[list[Any]]:
+    """As iter_rows, which would keep each row's height: half a kilobyte, from LibreOffice."""
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    book, done = sheet.parent, 0
+    formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+    with sheet._get_source() as source:
+        parser = WorkSheetParser(source, sheet._shared_strings, True, book.epoch, **formats)
+        for number, cells in islice(parser.parse(), _MOST_ROWS):
+            parser.row_dimensions.clear()
+            yield from repeat([], min(number, _MOST_ROWS) - done - 1)  # empty rows are not stored
+            values = {c["column"]: c["value"] for c in cells if c["column"] <= _MOST_COLUMNS}
+            yield [values.get(column) for column in range(1, max(values, default=0) + 1)]
+            done = max(done, number)
 
 
 def _promise(sheet: Any) -> tuple[int, bool]:
@@ -96,7 +107,7 @@ def _blocks(sheet: Any) -> Iterator[list[str]]:
     yield lines
 
 
-def _line(row: tuple[Any, ...]) -> str:
+def _line(row: list[Any]) -> str:
     return "\t".join(map(_cell, row)).rstrip("\t")
 
 
