@@ -9,7 +9,7 @@ from uqrs.detectors import check_gain, check_rate
 from uqrs.detectors.ring import scaling
 from uqrs.viper import const, micropython, ptr32
 
-STEPS_PER_MV = const(200)
+UNITS_PER_MV = const(200)
 FLANK_MS = const(17)  # the three differences together, at most: a narrow R is no longer
 LARGEST_DIFFERENCE = const(1023)
 EVENNESS = const(4)  # no difference counts for more than this many times the least
@@ -22,7 +22,7 @@ LEVEL_SHIFT = const(2)  # each beat moves the level a quarter of the way
 GROWTH_SHIFT = const(4)  # and counts for at most sixteen times the level
 OVERDUE_MS = const(2100)
 
-SPIKE_STEPS = const(60)
+SPIKE_UNITS = const(60)
 SPIKE_RISE_MS = const(9)
 SPIKE_QUIET_MS = const(12)
 SPIKE_BLANK_MS = const(36)
@@ -96,7 +96,7 @@ def step(state: ptr32, sample: int) -> int:
         place = head - 1 - state[_SPIKE_RISE]
         foot = state[_RING + (place & _MASK)]
         leap = tip - foot if tip > now else foot - tip
-        if leap > SPIKE_STEPS and 4 * move > leap:
+        if leap > SPIKE_UNITS and 4 * move > leap:
             near = foot - state[_RING + ((place - 1) & _MASK)]
             if near < 0:
                 near = 0 - near
@@ -192,12 +192,12 @@ class Trigger:
     ) -> None:
         fs = check_rate("mobd", fs)
         state = self.state = zeros("i", _SLOTS)
-        state[_SCALE], state[_SHIFT] = scaling(STEPS_PER_MV, check_gain(counts_per_mv))
+        state[_SCALE], state[_SHIFT] = scaling(UNITS_PER_MV, check_gain(counts_per_mv))
         flank = FLANK_MS * fs // 1000
         outer = state[_OUTER] = (flank + 1) // 3
         middle = state[_MIDDLE] = flank - 2 * outer
-        state[_LEAST_MOVE] = LEAST_SLOPE_MV_S * STEPS_PER_MV // fs
-        state[_LEAST_PRODUCT] = (LEAST_SLOPE_MV_S * STEPS_PER_MV * outer * middle // fs) ** 3
+        state[_LEAST_MOVE] = LEAST_SLOPE_MV_S * UNITS_PER_MV // fs
+        state[_LEAST_PRODUCT] = (LEAST_SLOPE_MV_S * UNITS_PER_MV * outer * middle // fs) ** 3
         state[_REFRACTORY] = samples_in(REFRACTORY_MS, fs)
         state[_DECAY] = samples_in(DECAY_MS, fs)
         state[_OVERDUE] = samples_in(OVERDUE_MS, fs)

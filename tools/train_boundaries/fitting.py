@@ -28,7 +28,7 @@ _ALLOWED = np.column_stack(
 def fit(random: Generator, shapes: Floats, boundaries: Floats, steps: int) -> list[int]:
     """The weights, as the firmware lays them out."""
     differences = np.diff(shapes, prepend=shapes[:, :1]) / 8
-    inputs = jnp.array(np.clip(differences, -rules.MOST_STEP, rules.MOST_STEP) * _STEP_SCALE)
+    inputs = jnp.array(np.clip(differences, -rules.MOST_RISE, rules.MOST_RISE) * _STEP_SCALE)
     targets = jnp.array(boundaries)
     schedule = optax.warmup_cosine_decay_schedule(0, 0.015, steps // 50, steps)
     optimiser = optax.chain(optax.clip_by_global_norm(1), optax.adamw(schedule, weight_decay=0.02))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 RESEND_S = const(25)
 LONE_REACH = const(20)  # points to either side, of a beat that is sent whole
 UNIT_GAIN = const(64)
-HEIGHT_STEPS = const(64)  # what a primitive's height comes to in its points
+HEIGHT_UNITS = const(64)  # what a primitive's height comes to in its points
 
 _PRIMITIVE_POINTS = const(6)  # the fields before them are filled in order
 

@@ -22,7 +22,7 @@ ONSET_PLACES = const(23)  # the first so many
 OFFSET_PLACES = const(24)  # the last
 
 # Values are in 1/256. With weights under 4096, a sum of products is under 12 * 2^25.
-MOST_STEP = const(1023)
+MOST_RISE = const(1023)
 MOST_FIRST_VALUE = const(512)
 MOST_VALUE = const(8191)
 WEIGHT_BIAS = const(2048)
@@ -42,10 +42,10 @@ def _take_rises(rises: ptr16, table: ptr16, first: int) -> int:
         rise = 0
         if point > 0 and point < 2 * PLACES:
             rise = (table[first + point] - table[first + point - 1]) >> 3
-            if rise > MOST_STEP:
-                rise = MOST_STEP
-            elif rise < 0 - MOST_STEP:
-                rise = 0 - MOST_STEP
+            if rise > MOST_RISE:
+                rise = MOST_RISE
+            elif rise < 0 - MOST_RISE:
+                rise = 0 - MOST_RISE
         rises[index] = rise + _RISE_BIAS
         index += 1
     return index

@@ -16,8 +16,8 @@ POINT_HZ = const(50)
 WINDOW_POINTS = const(400)
 LAG_POINTS = const(25)
 GRID = const(40)
-STEP_CELLS = const(4)  # of the signal status, from one window to the next
-WINDOW_STEPS = const(4)
+HOP_CELLS = const(4)  # of the signal status, from one window to the next
+WINDOW_HOPS = const(4)
 THRESHOLD_BOXES = const(263)
 
 # Noise fills the grid too. A window scores 0 unless it is this large, and swings at 2.75 to 10 Hz.
@@ -122,7 +122,7 @@ def _count_boxes(state: ptr32, points: ptr32, grid: ptr8) -> int:
 class Fibrillation:
     def __init__(self, fs: int, counts_per_mv: int, emit: "Emit") -> None:
         self._emit = emit
-        self._hop_samples = STEP_CELLS * samples_in(CELL_MS, fs)
+        self._hop_samples = HOP_CELLS * samples_in(CELL_MS, fs)
         self._state = zeros("i", _SLOTS)
         self._state[_RATE] = fs
         self._state[_LEAST_RANGE] = 4 * counts_per_mv * LEAST_RANGE_UV // 1000
@@ -134,7 +134,7 @@ class Fibrillation:
     def forget(self) -> None:
         for slot in range(_PRIMED, _SLOTS):
             self._state[slot] = 0
-        self._left = WINDOW_STEPS * self._hop_samples
+        self._left = WINDOW_HOPS * self._hop_samples
 
     @micropython.viper
     def take(self, samples: object, start: int, stop: int, position: int) -> int:

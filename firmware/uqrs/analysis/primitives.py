@@ -27,7 +27,7 @@ USE_GAIN = const(512)
 USE_DECAY_SHIFT = const(6)
 
 EXTENSION = const(4)  # points of baseline that are fitted beyond a boundary
-STRETCH_STEP_Q8 = const(8)
+STRETCH_UNIT_Q8 = const(8)
 MOST_STRETCH_Q8 = const(64)
 STRETCH_COST = const(5)  # of each 1/256 of stretch, in a wave's units at each point compared
 LEAST_RISE = const(2048)  # a side that rises less says nothing about its scale
@@ -244,7 +244,7 @@ def stretch(points: object, rows: object, facts: object, row: int, side: int) ->
     best_q8 = 256
     least = int(_misfit(points, rows, facts, split, reach, best_q8))
     gain_q8 = fit[_GAIN_Q8]
-    change = STRETCH_STEP_Q8
+    change = STRETCH_UNIT_Q8
     while best_q8 > 256 - MOST_STRETCH_Q8 and best_q8 < 256 + MOST_STRETCH_Q8:
         error = int(_misfit(points, rows, facts, split, reach, best_q8 + change))
         if error < least:

@@ -12,7 +12,7 @@ PARAMETERS = {
     "hold_ms": (50, 0, 100),
     "refractory_ms": (200, 120, 400),
 }
-STEPS_PER_MV = const(200)
+UNITS_PER_MV = const(200)
 LARGEST_EXCESS = const(511)  # units
 SCALE_SHIFT = const(20)
 ENERGY_SHIFT = const(3)  # keeps excess * energy under 2^29
@@ -143,11 +143,11 @@ def create(
     state = zeros("i", _SLOTS)
     state[_REACH] = samples_in(reach_ms, fs)
     width = state[_WIDTH] = 2 * state[_REACH] + 1
-    scale = state[_SCALE] = (STEPS_PER_MV << SCALE_SHIFT) // (4 * width * counts_per_mv)
+    scale = state[_SCALE] = (UNITS_PER_MV << SCALE_SHIFT) // (4 * width * counts_per_mv)
     state[_LIMIT] = (((LARGEST_EXCESS + 1) << SCALE_SHIFT) - 1) // scale
     while (state[_RATIO] + 1) ** 2 * divisor <= 1 << (2 * RATIO_SHIFT):
         state[_RATIO] += 1
-    state[_FLOOR] = ((floor_uv * STEPS_PER_MV // 1000) ** 3 * width) >> ENERGY_SHIFT
+    state[_FLOOR] = ((floor_uv * UNITS_PER_MV // 1000) ** 3 * width) >> ENERGY_SHIFT
     exponent = 693 * DECAY_SAMPLES  # 1 - e^-x is about x / (1 + x / 2), and ln 2 is 0.693
     state[_LOSS] = (exponent << LOSS_SHIFT) // (half_life_ms * fs + exponent // 2)
     state[_HOLD] = samples_in(hold_ms, fs) if hold_ms else 0

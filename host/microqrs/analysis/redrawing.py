@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.events import Primitive, Sketch
-from uqrs.analysis.compression import HEIGHT_STEPS, UNIT_GAIN
+from uqrs.analysis.compression import HEIGHT_UNITS, UNIT_GAIN
 from uqrs.analysis.waves import POINT_MS
 
 
@@ -41,7 +41,7 @@ def _draw(sketch: Sketch, primitive: Primitive, rate_hz: float) -> Drawing:
     own_edges = primitive.split + np.array([-primitive.before_ms, 0, primitive.after_ms]) / POINT_MS
     places = np.interp(samples, edges, own_edges)
 
-    points = np.array(primitive.points) * primitive.height / (HEIGHT_STEPS * UNIT_GAIN)
+    points = np.array(primitive.points) * primitive.height / (HEIGHT_UNITS * UNIT_GAIN)
     top = points[primitive.split]
     gains = np.where(places < primitive.split, sketch.left_gain, sketch.right_gain)
     from_top = np.interp(places, np.arange(len(points)), points) - top

@@ -88,7 +88,9 @@ def bench(
         result = {"target": target.name, **dataclasses.asdict(board), "results": rows}
         output.print_json(result | ({} if load else {"signal": accounts[record].figures()}))
     else:
-        click.echo(f"{target.name}: {board.board}, {board.runtime}, {board.emitter}")
+        click.echo(
+            f"{target.name}: {board.board}, {board.runtime}, {board.kernels or board.emitter}"
+        )
         if load:
             _print_loads(results)
         else:

@@ -22,7 +22,7 @@ class Network:
 
     def boundaries_q8(self, shape: Integers) -> tuple[int, int]:
         """In 1/256 of a point from the start of the shape."""
-        steps = np.clip(np.diff(shape, prepend=shape[0]) >> 3, -rules.MOST_STEP, rules.MOST_STEP)
+        steps = np.clip(np.diff(shape, prepend=shape[0]) >> 3, -rules.MOST_RISE, rules.MOST_RISE)
         filtered = _taps(steps[:, None], rules.FIRST_TAPS, 1)[::2] @ self._filters
         values = np.minimum(np.abs(filtered) >> 6, rules.MOST_FIRST_VALUE)
         layers = zip(rules.DILATIONS, self._hidden[::2], self._hidden[1::2], strict=True)

@@ -15,7 +15,7 @@ class FibrillationReference:
         self._rate_hz = rate_hz
         self._first_sample = first_sample
         self._least_range = 4 * counts_per_mv * rules.LEAST_RANGE_UV // 1000
-        self._step = rules.STEP_CELLS * samples_in(CELL_MS, rate_hz)
+        self._step = rules.HOP_CELLS * samples_in(CELL_MS, rate_hz)
         self._seen = 0
         self._unused = np.empty(0, np.int64)  # the samples of a point that is not yet whole
         self._latest_mean: int | None = None
@@ -27,7 +27,7 @@ class FibrillationReference:
         for piece in np.split(counts, list(cuts)):
             self._take(piece)
             steps, rest = divmod(self._seen, self._step)
-            if len(piece) and not rest and steps >= rules.WINDOW_STEPS:
+            if len(piece) and not rest and steps >= rules.WINDOW_HOPS:
                 boxes = self._visited_boxes(np.array(self._recent))
                 flagged = int(boxes >= rules.THRESHOLD_BOXES)
                 events.append(Fibrillation(self._first_sample + self._seen, boxes, flagged))

@@ -14,7 +14,7 @@ _SLOPE_SPAN = waves.SLOPE_BEHIND + waves.SLOPE_AHEAD
 _COMPARED = np.arange(-rules.COMPARED, rules.COMPARED + 1, 2)
 _SHIFTED = np.arange(-rules.MOST_SHIFT - 1, rules.MOST_SHIFT + 2)[:, None] + _COMPARED
 _AROUND = np.arange(-waves.REACH, waves.REACH + 1, 2)
-_STRETCHES_Q8 = np.arange(-rules.MOST_STRETCH_Q8, rules.MOST_STRETCH_Q8 + 1, rules.STRETCH_STEP_Q8)
+_STRETCHES_Q8 = np.arange(-rules.MOST_STRETCH_Q8, rules.MOST_STRETCH_Q8 + 1, rules.STRETCH_UNIT_Q8)
 
 
 class Wave(NamedTuple):

@@ -29,8 +29,8 @@ from uqrs.trigger import (
     SPIKE_BLANK_MS,
     SPIKE_QUIET_MS,
     SPIKE_RISE_MS,
-    SPIKE_STEPS,
-    STEPS_PER_MV,
+    SPIKE_UNITS,
+    UNITS_PER_MV,
 )
 
 
@@ -49,7 +49,7 @@ def find_spikes(signal: Integers, rise: int, quiet: int) -> NDArray[np.bool_]:
     leap = np.abs(tip - foot)
     turned_back = 4 * (tip - signal) * np.sign(tip - foot) > leap
     unrest = np.abs(foot - delayed(foot, 1)) + np.abs(foot - delayed(foot, quiet))
-    return (leap > SPIKE_STEPS) & turned_back & (4 * unrest < leap)
+    return (leap > SPIKE_UNITS) & turned_back & (4 * unrest < leap)
 
 
 def even_products(signal: Integers, outer: int, middle: int) -> Integers:
@@ -117,7 +117,7 @@ class Trigger(Reference):
         self.blank = samples_in(SPIKE_BLANK_MS, fs)
         super().__init__(fs, history=self.blank + self.rise + self.quiet)
         self.rules = _Rules(
-            least_product=(LEAST_SLOPE_MV_S * STEPS_PER_MV * self.outer * self.middle // fs) ** 3,
+            least_product=(LEAST_SLOPE_MV_S * UNITS_PER_MV * self.outer * self.middle // fs) ** 3,
             refractory=samples_in(REFRACTORY_MS, fs),
             decay=samples_in(DECAY_MS, fs),
             overdue=samples_in(OVERDUE_MS, fs),
@@ -128,11 +128,11 @@ class Trigger(Reference):
         self.state["beat_at"] = -self.rules.longest_rr
 
     def scan(self, window: Integers, origin: int) -> Integers:
-        signal = scaled(window + 32768, STEPS_PER_MV, self.counts_per_mv)
+        signal = scaled(window + 32768, UNITS_PER_MV, self.counts_per_mv)
         spikes = find_spikes(signal, self.rise, self.quiet)
         blanked = np.convolve(spikes, np.ones(self.blank, bool))[: len(signal)]
         moving = (
-            np.abs(signal - delayed(signal, 1)) * self.rate_hz > LEAST_SLOPE_MV_S * STEPS_PER_MV
+            np.abs(signal - delayed(signal, 1)) * self.rate_hz > LEAST_SLOPE_MV_S * UNITS_PER_MV
         )
         products = even_products(signal, self.outer, self.middle) * (moving & ~blanked)
         forced = spikes & bool(self.pacemaker)

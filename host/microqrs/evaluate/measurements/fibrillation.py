@@ -118,7 +118,7 @@ def _percent(hits: NDArray[np.bool_]) -> float | None:
 
 def _breaks(ends_s: NDArray[np.float64]) -> NDArray[np.intp]:
     """Where a flagged window does not follow straight on from the one before."""
-    return np.flatnonzero(np.diff(ends_s) > 1.5 * WINDOW_S / rules.WINDOW_STEPS) + 1
+    return np.flatnonzero(np.diff(ends_s) > 1.5 * WINDOW_S / rules.WINDOW_HOPS) + 1
 
 
 def _rhythms(record: str) -> tuple[list[float], list[str]]:

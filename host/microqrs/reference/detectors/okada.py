@@ -18,7 +18,7 @@ from uqrs.detectors.okada import (
     LOSS_SHIFT,
     RATIO_SHIFT,
     SCALE_SHIFT,
-    STEPS_PER_MV,
+    UNITS_PER_MV,
 )
 
 
@@ -37,7 +37,7 @@ def transform(signal: Integers, counts_per_mv: int, reach: int) -> Integers:
     centre = smoothed[reach:-reach]
     opposite = (centre - smoothed[: -2 * reach]) * (centre - smoothed[2 * reach :]) > 0
 
-    scale = STEPS_PER_MV * 2**SCALE_SHIFT // (4 * width * counts_per_mv)
+    scale = UNITS_PER_MV * 2**SCALE_SHIFT // (4 * width * counts_per_mv)
     unscaled = np.abs(width * centre - moving_sum(smoothed, width)[width - 1 :])
     largest_unscaled = ((LARGEST_EXCESS + 1) * 2**SCALE_SHIFT - 1) // scale
     excess = np.minimum(unscaled, largest_unscaled) * scale >> SCALE_SHIFT
@@ -87,7 +87,7 @@ class Okada(Reference):
         self.reach = samples_in(reach_ms, rate_hz)
         self.delay = 2 * self.reach + 1
         super().__init__(rate_hz, history=2 * self.delay)
-        floor_steps = floor_uv * STEPS_PER_MV // 1000
+        floor_steps = floor_uv * UNITS_PER_MV // 1000
         exponent = Fraction(693 * DECAY_SAMPLES, half_life_ms * rate_hz)  # ln 2 is 0.693
         self.rules = _Rules(
             ratio=math.isqrt(4**RATIO_SHIFT // divisor),
