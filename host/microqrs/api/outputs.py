@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from microqrs.analysis.table import Beats
 from microqrs.common.errors import InputError
 from microqrs.common.saving import check_place, written_aside
 from microqrs.evaluate.checks import check_floor, check_record, check_verdicts
@@ -64,6 +65,12 @@ class Outputs:
         if floor and not floor.passed:
             _log.warning("%s", floor.message)
         return all(check.passed for check in checks)
+
+    def write_beats_page(self, title: str, beats: Beats) -> None:
+        from microqrs.views.report.page import render_beats
+
+        if self.page:
+            _write(self.page, render_beats(title, beats))
 
     @contextmanager
     def noting_errors(self) -> Iterator[None]:

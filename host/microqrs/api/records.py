@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from microqrs.analysis import files
 from microqrs.analysis.files import check_output as check_output
+from microqrs.analysis.table import Beats
 from microqrs.api.arguments import AnyTarget, as_target, check_run
 from microqrs.api.outputs import Outputs
 from microqrs.api.scoring import delay_in_seconds, evaluate_databases, evaluate_run, usual_skip_s
@@ -130,9 +131,12 @@ def write_beats(run: Run, path: str | Path) -> None:
 
 
 def write_report(
-    run: Run, path: str | Path, *, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0
+    run: Run | Beats, path: str | Path, *, tolerance_ms: float = TOLERANCE_MS, skip_s: float = 0.0
 ) -> None:
-    """The page of `microqrs report`."""
+    """The page of `microqrs report`, on a run or on beats alone."""
+    if isinstance(run, Beats):
+        Outputs("report", Path(path)).write_beats_page(Path(path).stem, run)
+        return
     check_run(run)
     options = RunOptions(
         run.settings, target=run.target, tolerance_s=tolerance_ms / 1000, skip_s=skip_s

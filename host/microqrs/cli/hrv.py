@@ -51,30 +51,42 @@ def hrv(
     """Heart rate variability of a record.
 
     Ectopic beats, gaps, noise and lost signal are left out. RECORD is a file, DATABASE/NAME such as
-    mitdb/100, or demo.
+    mitdb/100, or demo; or beats alone, as pull and --out write them.
     """
     from microqrs import open_record, run_reference
+    from microqrs.analysis.beat_files import holds_beats, read_beats
     from microqrs.analysis.hrv import variability
 
+    about: dict[str, Any]
+    if holds_beats(record):
+        options.refuse_for_beats_alone("seconds", "tachogram", "as_json")
+        result = variability(read_beats(record, seconds=seconds))
+        about = {"record": record, "synthetic": None, "signal": None}
+        _print_result(about, ": beats alone", result, tachogram, as_json)
+        return
     recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)
     settings = dataclasses.replace(settings, boundaries=True)
     with output.progress_bar(record) as progress:
         run = run_reference(recording, settings, rate_hz=rate_hz, progress=progress)
-    result = variability(run.beats, run.account)
-    figures = result.figures()
+    about = {"record": record, "synthetic": recording.synthetic, "signal": run.account.figures()}
+    what = ": a synthetic ECG" if recording.synthetic else ""
+    _print_result(about, what, variability(run.beats, run.account), tachogram, as_json)
+    output.tell_accounts({record: run.account})
+
+
+def _print_result(
+    about: dict[str, Any], what: str, result: "Variability", tachogram: bool, as_json: bool
+) -> None:
     if as_json:
         intervals = {"tachogram": _rows(result)} if tachogram else {}
-        about = {"record": record, "synthetic": recording.synthetic}
-        output.print_json({**about, **figures, "signal": run.account.figures(), **intervals})
+        output.print_json({**about, **result.figures(), **intervals})
     elif tachogram:
         click.echo("time_s,rr_ms,left_out")
         for row in _rows(result):
             click.echo(",".join("" if value is None else str(value) for value in row.values()))
     else:
-        what = ": a synthetic ECG" if recording.synthetic else ""
-        output.print_line(f"{'record':12}{record}{what}")
-        _print_figures(figures)
-    output.tell_accounts({record: run.account})
+        output.print_line(f"{'record':12}{about['record']}{what}")
+        _print_figures(result.figures())
 
 
 def _print_figures(figures: dict[str, float | None]) -> None:

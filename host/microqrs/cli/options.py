@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from uqrs.detectors import DEFAULT, NAMES
 
@@ -60,6 +61,15 @@ record_options = all_of(
         help="Resample, and run the detector at this rate.",
     ),
 )
+
+
+def refuse_for_beats_alone(*usable: str) -> None:
+    """Any other option that was given needs a signal, and would be ignored in silence."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        given = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
+        if given and isinstance(option, click.Option) and option.name not in usable:
+            raise click.UsageError(f"{option.opts[0]} needs an ECG, and this file has only beats")
 
 
 def parse_assignments(assignments: tuple[str, ...]) -> dict[str, int | str]:

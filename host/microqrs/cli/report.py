@@ -22,10 +22,18 @@ def report(record: str, run_options: "RunOptions", out: Path | None) -> int:
 
     It works offline, and its name is printed. RECORD is a file, DATABASE/NAME such as mitdb/100,
     or demo. With --target, the beats are a board's, and are compared with the reference's.
+    RECORD may also be beats alone, as pull and --out write them.
     """
+    from microqrs.analysis.beat_files import holds_beats, read_beats
     from microqrs.api.outputs import Outputs
     from microqrs.api.scoring import evaluate_run
 
+    if holds_beats(record):
+        options.refuse_for_beats_alone("out", "seconds")
+        outputs = Outputs("report", out or Path(f"{Path(record).stem}-report.html"))
+        outputs.write_beats_page(record, read_beats(record, seconds=run_options.seconds))
+        click.echo(click.format_filename(str(outputs.page)))
+        return 0
     recording = run_options.open(record)
     outputs = Outputs("report", out or Path(f"{recording.name}-report.html"))
     with output.progress_bar(record) as progress:

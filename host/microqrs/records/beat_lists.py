@@ -76,16 +76,16 @@ def read_beat_list(path: Path, recording: Recording) -> BeatList:
 
 def _read_text(path: Path) -> BeatList:
     times_s, reported_s, symbols = [], [], []
-    for line_number, row in _rows(path):
+    for line_number, row in rows(path):
         where = f"{path}, line {line_number}"
-        times_s.append(_seconds(row.get(_TIME, ""), _TIME, where))
+        times_s.append(number(row.get(_TIME, ""), _TIME, where))
         reported = row.get(_REPORTED)
-        reported_s.append(_seconds(reported, _REPORTED, where) if reported else math.nan)
+        reported_s.append(number(reported, _REPORTED, where) if reported else math.nan)
         symbols.append(row.get(_LABEL, "") if row.get(_LABEL, "") in BEAT_SYMBOLS else "N")
     return BeatList(np.array(times_s), np.array(reported_s), np.array(symbols, np.str_))
 
 
-def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+def rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
     """The cells of each line below the header, by their column's name."""
     names: list[str] = []
     with path.open("rb") as file:
@@ -119,11 +119,12 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip().strip("'") for cell in cells]
 
 
-def _seconds(cell: str, column: str, where: str) -> float:
+def number(cell: str, column: str, where: str) -> float:
     try:
         value = float(cell.replace(",", ".").replace("−", "-"))
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise InputError(f"{where}: {column} must be a number of seconds, not {cell[:40]!r}")
+        wanted = "a number of seconds" if column.endswith("_s") else "a number"
+        raise InputError(f"{where}: {column} must be {wanted}, not {cell[:40]!r}")
     return value

@@ -148,7 +148,7 @@ class RecordWriter:
         self.path = check_free(path)
         self.sample_count = 0
         self._rate_hz, self._gain, self._zero = rate_hz, counts_per_mv, zero_counts
-        self._started = datetime.now()
+        self.started: datetime | None = datetime.now()  # to be changed only before any sample
         self._first = self._checksum = 0
         self._gap_reason: str | None = None  # while a gap lasts
         self._synced_count = 0
@@ -263,8 +263,9 @@ class RecordWriter:
     def _write_header(self) -> None:
         # Its length never changes, so one write replaces it, and needs no new room on the disk.
         name, checksum = self.path.name, (self._checksum ^ 0x8000) - 0x8000
+        started = f"{self.started:%H:%M:%S %d/%m/%Y}" if self.started else ""
         header = (
-            f"{name} 1 {self._rate_hz} {self.sample_count:<12} {self._started:%H:%M:%S %d/%m/%Y}\n"
+            f"{name} 1 {self._rate_hz} {self.sample_count:<12} {started:<19}\n"
             f"{name}.dat 16 {self._gain:g}({self._zero})/mV 16 0 {self._first:<6} {checksum:<6} "
             "0 ECG\n"
             f"# Recorded by microqrs. The beats in {name}.{BEATS_EXTENSION} are a detector's.\n"

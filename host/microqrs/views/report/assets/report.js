@@ -97,7 +97,7 @@
 
   function showEcgAt(section, time_s) {
     const element = section.querySelector("[data-plot=ecg]");
-    if (time_s > records[section.dataset.record].ecg.end_s) return;
+    if (!element || time_s > records[section.dataset.record].ecg.end_s) return;
     if (!element.data) draw(element); // which sets the slider's range
     sliderOf(element).value = time_s - ecgSpan_s(element) / 2;
     draw(element);
