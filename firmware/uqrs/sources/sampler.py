@@ -18,11 +18,14 @@ BRIDGE_MS = const(50)  # a gap up to this long repeats the sample before it; a l
 LEAD_OFF_MS = const(100)  # a lead-off pin must stay high this long, which mains chatter does not
 SETTLE_MS = const(500)  # the amplifier's recovery once the lead is back
 
-# Viper needs these in the same file as their use.
+# copied from uqrs.protocol
 _NO_SAMPLE = const(-32768)
-_POSITION_MASK = const(0x0FFFFFFF)
-_COUNTER_MASK = const(0xFFFF)
-_TICKS_MASK = const(0x1FFFFFFF)
+_POSITION_MASK = const(268435455)
+_COUNTER_MASK = const(65535)
+# end
+# copied from uqrs.clock
+_TICKS_MASK = const(536870911)
+# end
 _TICKS_HALF = const(0x10000000)
 
 _RING_MASK = const(1023)
