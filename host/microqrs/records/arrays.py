@@ -111,7 +111,8 @@ def read_series(
 
     chunks: Callable[[], Iterator[Floats]] = partial(table[signal.index].chunks, CHUNK_SAMPLES)
     if timing.clock:
-        rows = zip(table[timing.clock.index].chunks(CHUNK_SAMPLES), chunks(), strict=False)
+        stamps, values = (table[c.index].chunks(_HEAD_ROWS) for c in (timing.clock, signal))
+        rows = zip(stamps, values, strict=False)
         spool, timing = spool_rows(rows, timing, request.seconds, source)
         chunks, length = spool.chunks, spool.sample_count
     if len(stored) > 1:
