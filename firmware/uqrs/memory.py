@@ -8,6 +8,7 @@ with the same results, and freed when something else needs the room.
 import gc
 import sys
 
+from uqrs.detectors import DEFAULT
 from uqrs.viper import const
 
 TYPE_CHECKING = False
@@ -23,8 +24,8 @@ _PACKAGES = ("uqrs.detectors", "uqrs.analysis")
 # Every pipeline is made of these.
 _CORE = ("uqrs.detectors.base", "uqrs.analysis.rhythm", "uqrs.analysis.status")
 _ANALYSIS_BYTES = const(26_000)  # the code of the largest
-_CODE_RESERVE_BYTES = const(8_000)  # for the radio, drivers and the user's own viper
-_HEAP_RESERVE_BYTES = const(24_000)
+_CODE_RESERVE_BYTES = const(4_000)  # for the user's own viper
+_RESERVE_BYTES = const(24_000)  # for the user's program, a host's session and the runtime
 _IS_BOARD = hasattr(gc, "mem_free")
 _IS_ESP32 = sys.platform == "esp32"
 
@@ -50,14 +51,22 @@ def free_bytes() -> "dict[str, int]":
     return free
 
 
-def make(stage: "Callable[[Any, Any], Made]", settings: "dict[str, Any]", emit: "Any") -> "Made":
-    """`stage(settings, emit)`, which imports a detector and analyses, with room made for those."""
+def make(
+    stage: "Callable[[Any, Any], Made]",
+    settings: "dict[str, Any]",
+    emit: "Any",
+    to_come_bytes: int = 0,
+) -> "Made":
+    """`stage(settings, emit)`, which imports a detector and analyses, with room made for those.
+
+    `to_come_bytes` is what the rest of the firmware has yet to take.
+    """
     if not _IS_BOARD:
         return stage(settings, emit)
-    wanted = "uqrs.detectors." + str(settings.get("detector", "fusion")).replace("-", "_")
+    wanted = "uqrs.detectors." + str(settings.get("detector", DEFAULT)).replace("-", "_")
     analyses = any(value is True for key, value in settings.items() if key != "test_signal")
     if wanted not in sys.modules or analyses:
-        _make_room(wanted, analyses)
+        _make_room(wanted, analyses, to_come_bytes)
     try:
         return stage(settings, emit)
     except (MemoryError, ImportError):  # a twin lacks what was compiled into its neighbour
@@ -89,20 +98,25 @@ def unload(package: str) -> None:
         delattr(sys.modules[parent], name)
 
 
-def _make_room(wanted: str, analyses: bool) -> None:
+def _make_room(wanted: str, analyses: bool, to_come_bytes: int) -> None:
     free = free_bytes()
     if _IS_ESP32:
+        import esp32
+
         need_bytes = 0 if wanted in sys.modules else _file_bytes(wanted)
         if analyses and "uqrs.analysis.boundaries" not in sys.modules:
             need_bytes += _ANALYSIS_BYTES
+        # The heap's figure counts only the largest of the blocks that it can grow into.
+        areas = esp32.idf_heap_info(esp32.HEAP_DATA)
+        other_bytes = sum(area[1] for area in areas) - max(area[2] for area in areas)
         left_bytes = min(
             free["free_code_bytes"] - _CODE_RESERVE_BYTES,
-            free["free_heap_bytes"] - _HEAP_RESERVE_BYTES,
+            free["free_heap_bytes"] + other_bytes - to_come_bytes - _RESERVE_BYTES,
         )
         if need_bytes and left_bytes < need_bytes:
             _switch_to_plain()
     if wanted not in sys.modules:
-        if runs_plain() or free["free_heap_bytes"] < 2 * _HEAP_RESERVE_BYTES:
+        if runs_plain() or free["free_heap_bytes"] < 2 * _RESERVE_BYTES:
             unload_idle()
         if _set_aside and wanted in _set_aside:
             sys.modules.update(_set_aside)

@@ -7,7 +7,8 @@ import gc
 import sys
 
 from uqrs import memory
-from uqrs.profile import complete, flashed
+from uqrs.profile import complete, flashed, merged
+from uqrs.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
     from typing import Any
 
     from uqrs.application import Application
+
+# Heap that is taken after the machine code has been loaded, as measured on an ESP32.
+_REST_BYTES = const(26_000)
+_RADIO_BYTES = const(21_000)  # aioble, asyncio and our own
 
 
 def checked(given: "Any", read: "Callable[[], int] | None") -> "dict[str, Any]":
@@ -46,7 +51,9 @@ def start(profile: "dict[str, Any]") -> "Application":
         try:
             from uqrs.ble.start import start_peripheral
 
-            peripheral = start_peripheral(profile["ble"])
+            peripheral = start_peripheral(
+                profile["ble"], lambda: _load_machine_code(profile, _RADIO_BYTES)
+            )
         except Exception as error:
             faults.append(f"the radio did not start ({type(error).__name__}: {error})")
     if peripheral:
@@ -61,7 +68,24 @@ def start(profile: "dict[str, Any]") -> "Application":
     if faults:
         memory.unload("uqrs.ble")
         memory.unload("aioble")
+    if sys.platform == "esp32":
+        _load_machine_code(profile, 0)
     return _application(profile, None, faults)
+
+
+def _load_machine_code(profile: "dict[str, Any]", radio_bytes: int) -> None:
+    """All of it now: when an ESP32's heap first grows, it takes the block that code needs."""
+    for name in ("measurement", "host.framed") + (("trigger",) if "trigger" in profile else ()):
+        __import__("uqrs." + name)
+    from uqrs.pipeline import Pipeline
+
+    settings = {"detector": profile["detector"], "set": profile["set"], "fs": profile["rate_hz"]}
+    try:
+        memory.make(
+            Pipeline, merged(profile["analyses"], settings), None, _REST_BYTES + radio_bytes
+        )
+    except MemoryError:
+        pass  # it is tried again, and reported, once there are links to report on
 
 
 def _application(profile: "dict[str, Any]", peripheral: "Any", faults: "list[str]") -> "Any":

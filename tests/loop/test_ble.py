@@ -3,6 +3,7 @@
 import asyncio
 import struct
 import time
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +15,7 @@ from bumble.profiles.heart_rate_service import HeartRateService  # noqa: E402
 
 from microqrs.common.errors import InputError, LinkError  # noqa: E402
 from microqrs.device.link.live import Live, Samples  # noqa: E402
+from microqrs.device.profiles import load_profile  # noqa: E402
 from microqrs.device.targets import Target  # noqa: E402
 from microqrs.device.targets import ble as ble_target  # noqa: E402
 from microqrs.events import Beat  # noqa: E402
@@ -82,6 +84,18 @@ def test_a_fitness_app_reads_rate_and_rr_and_can_come_back(air, library):
             for rr_s in measurement.rr_intervals or ():
                 assert rr_s == pytest.approx(60 / TEST_SIGNAL_BPM, abs=0.005)
     assert {uuid for _, uuid, _ in board.notified} == {"2a37"}
+
+
+@pytest.mark.parametrize("library", LIBRARIES[:2])
+@pytest.mark.parametrize("example", ["chest_strap.py", "buzzer.py"])
+def test_the_radio_works_under_a_users_program_that_polls_or_awaits(air, library, example):
+    examples = Path(__file__).parents[2] / "examples"
+    settings = dict(load_profile(examples / "chest_strap.toml").settings)
+    air.add_board(library, settings, (examples / example).read_text(encoding="utf-8"))
+    assert {each.heart_rate for each in asyncio.run(as_a_fitness_app(2))} == {TEST_SIGNAL_BPM}
+    with Target("ble").connect() as (connection, _), Live(connection, raw=False) as live:
+        read_until(live, lambda items: of_kind(items, Beat))
+        assert live.lost_frames == 0
 
 
 @every_library

@@ -1,5 +1,7 @@
 """A board that runs short falls back, says so on every link, and goes on."""
 
+from pathlib import Path
+
 import pytest
 
 from microqrs.common.errors import LinkError
@@ -16,7 +18,7 @@ from uqrs.detectors import NAMES
 
 COUNTS = ecg_counts(250, 6)
 TWO_LINKS = [{"format": "text"}, {"kind": "uart", "id": 1}]
-LOADED = "{name: module.__file__ for name, module in sys.modules.items() if 'uqrs.' in name}"
+LOADED = "{n: m.__file__ for n, m in sys.modules.items() if 'uqrs.' in n and 'aio' not in n}"
 STOCK = "import uqrs.board, uqrs_profile\nuqrs.board.main(uqrs_profile.PROFILE)"
 # A radio that does nothing, and keeps what had been imported when it was switched on.
 RADIO = """
@@ -29,7 +31,9 @@ class bluetooth:
 class on_aioble:
     class AioblePeripheral:
         visit = 0
-        def __init__(self, name):
+        def __init__(self, *options):
+            global before_aioble
+            before_aioble = list(sys.modules)
             global radio_is_on
             radio_is_on = True
         def wait(self, duration_ms):
@@ -75,6 +79,16 @@ def test_the_radio_starts_before_anything_large_is_imported():
     assert not early & {"pipeline", "measurement", "host", "sources", "trigger", "analysis"}
 
 
+def test_all_machine_code_is_loaded_before_the_heap_has_to_grow():
+    with esp32(RADIO, ble={}) as board:
+        board.run(2)
+        assert replays(board, Settings())
+        early = board.ask("before_aioble")
+        later = [path for name, path in board.ask(LOADED).items() if name not in early]
+    sources = {path: Path(path).read_text(encoding="utf-8") for path in later}
+    assert later and not [path for path in later if "@micropython.viper" in sources[path]]
+
+
 def test_what_is_not_in_use_is_not_loaded():
     with esp32() as board:
         board.run(2)
@@ -100,7 +114,7 @@ def test_switching_detectors_loads_no_code_twice_and_keeps_no_bytecode(caplog):
         board.do("first = sys.modules['uqrs.detectors.fusion']")
         assert all(replays(board, Settings(name)) for name in NAMES[:4])
         assert not caplog.text
-        board.do("free_code_bytes = 9000")
+        board.do("free_code_bytes = 4500")
         free = []
         for _ in range(2):
             assert all(replays(board, Settings(name)) for name in NAMES)

@@ -6,6 +6,7 @@ from uqrs.ble import ADVERTISING_INTERVAL_MS, DEFAULT_NAME
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from uqrs.ble.port import Peripheral
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 _STARTING = b"uqrs:ble"
 
 
-def start_peripheral(options: "dict[str, Any]") -> "Peripheral":
+def start_peripheral(options: "dict[str, Any]", once_on: "Callable[[], None]") -> "Peripheral":
+    """An ESP32 calls `once_on` when the stack has its memory, before aioble is imported."""
     name = options.get("name", DEFAULT_NAME)
     advertise_ms = options.get("advertise_ms", ADVERTISING_INTERVAL_MS)
     connection_ms = options.get("connection_ms", 0)
@@ -28,6 +30,7 @@ def start_peripheral(options: "dict[str, Any]") -> "Peripheral":
     try:
         if sys.platform == "esp32":
             _activate_once(stack)
+            once_on()
         else:
             stack.active(True)
         from uqrs.ble.on_aioble import AioblePeripheral

@@ -54,12 +54,12 @@ class Air:
     def run(self, work):
         return asyncio.run_coroutine_threadsafe(work, self._loop)
 
-    def add_board(self, library, profile):
+    def add_board(self, library, profile, program=""):
         """Returns once it advertises."""
         command, folders = _interpreter(library)
         path = [str(folder) for folder in (_HERE / "stack", *folders, SOURCE.parent)]
         script = f"import sys; sys.path[0:0] = {path!r}; import bare_board; "
-        script += f"bare_board.main({json.dumps(profile)!r})"
+        script += f"bare_board.main({json.dumps(profile)!r}, {program!r})"
         address = f"F0:00:00:00:00:{len(self.boards) + 1:02X}"
         board = VirtualBoard(self, self.run(self._device(address)).result(), address)
         self.boards.append(board)
@@ -102,7 +102,12 @@ class VirtualBoard:
         child_input, self._input = os.pipe()
         os.set_blocking(child_input, False)
         self._process = subprocess.Popen(
-            command, stdin=child_input, stdout=subprocess.PIPE, stderr=self._errors
+            command,
+            stdin=child_input,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            # A background shell ignores SIGINT, and CPython would go on doing so.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         os.close(child_input)
         self._reader = threading.Thread(target=self._obey_all, daemon=True)

@@ -297,7 +297,7 @@ class time_module:
 
 
 class esp32_module:
-    HEAP_EXEC = 1
+    HEAP_EXEC, HEAP_DATA = 1, 4
 
     @staticmethod
     def idf_heap_info(_capabilities):

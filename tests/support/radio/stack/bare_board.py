@@ -34,6 +34,9 @@ class _Hardware:
             time.sleep(min(4, duration_ms) / 1000)
             self.between_samples(0)
 
+    def input(self, pin, pull_up):
+        return int
+
     def port(self, section):
         return _Unplugged()
 
@@ -45,11 +48,26 @@ class _Runtime:
     Hardware = _Hardware
 
 
-def main(profile, program=""):
+class _Machine:
+    class Pin:
+        OUT = 1
+
+        def __init__(self, *_, **__):
+            pass
+
+        def __call__(self, level):
+            pass
+
+
+def main(profile, program):
     """`program` is a user's own, in place of the stock application."""
+
+    class Flashed:
+        PROFILE = json.loads(profile) | {"front_end": {"kind": "test"}}
+
     sys.modules["uqrs.hardware.on_" + sys.implementation.name] = _Runtime
-    profile = {"front_end": {"kind": "test"}} | json.loads(profile)
     if program:
-        exec(program, {"PROFILE": profile, "print": lambda *words: None})
+        sys.modules.update(uqrs_profile=Flashed, machine=_Machine)
+        exec(program, {"print": lambda *words: None})
     else:
-        uqrs.board.main(profile)
+        uqrs.board.main(Flashed.PROFILE)
