@@ -1,5 +1,6 @@
 """What the detectors cost on a target, by its own clock."""
 
+import ast
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,19 +83,27 @@ def _code_bytes_if_known(settings: Settings, firmware: Path | None) -> int:
 
 
 def code_bytes(detector: str, firmware: Path | None = None) -> int:
-    """The size of the armv6m files that a detector loads, without those that all of them share."""
-    built = builds.build("armv6m", firmware)
-    files: dict[str, bytes] = {}
+    """The size of the armv6m files that a detector always loads, but for those that all share."""
+    source, built = builds.source_dir(firmware).parent, builds.build("armv6m", firmware)
+    sizes: dict[str, int] = {}
     waiting = [f"uqrs.detectors.{detector.replace('-', '_')}"]
     while waiting:
         module = waiting.pop()
-        path = built.joinpath(*module.split("."))
-        files[module] = (
-            (path / "__init__" if path.is_dir() else path).with_suffix(".mpy").read_bytes()
-        )
-        waiting += [
-            name
-            for name in map(str, mpy.read(files[module]).names)
-            if name.startswith("uqrs.detectors.") and name not in (*files, "uqrs.detectors.base")
-        ]
-    return sum(map(len, files.values()))
+        content = _file(built, module, ".mpy").read_bytes()
+        sizes[module] = len(content)
+        kept = mpy.read(content).names  # the build drops the imports that only kernels need
+        waiting += [name for name in _imported(_file(source, module)) - set(sizes) if name in kept]
+    return sum(sizes.values())
+
+
+def _file(root: Path, module: str, suffix: str = ".py") -> Path:
+    path = root.joinpath(*module.split("."))
+    return (path / "__init__" if path.is_dir() else path).with_suffix(suffix)
+
+
+def _imported(path: Path) -> set[str]:
+    body = ast.parse(path.read_bytes()).body
+    modules = {node.module or "" for node in body if isinstance(node, ast.ImportFrom)}
+    return {name for name in modules if name.startswith("uqrs.detectors.")} - {
+        "uqrs.detectors.base"
+    }
