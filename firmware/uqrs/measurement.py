@@ -167,8 +167,9 @@ class Measurement:
             "detector": settings["detector"],
             "front_end": front_end.kind,
         }
-        if settings.get("boundaries"):
-            self._description["boundaries"] = 1
+        for analysis in ("boundaries", "classes"):
+            if settings.get(analysis):
+                self._description[analysis] = 1
         self._player = player
         self._synthetic = front_end.kind == "test"
         if self._synthetic:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from uqrs.analysis.boundaries import Boundaries
+    from uqrs.analysis.classes import Classes
     from uqrs.analysis.fibrillation import Fibrillation
     from uqrs.protocol import Emit
 
@@ -25,7 +26,7 @@ _POSITION_MASK = const(268435455)
 _LEFT = const(1)
 # end
 
-ANALYSES = ("boundaries", "fibrillation", "compress")
+ANALYSES = ("boundaries", "fibrillation", "compress", "classes")
 
 
 def _boundaries(settings: "dict[str, Any]", fs: int, emit: "Emit") -> "Boundaries | None":
@@ -75,7 +76,14 @@ class Pipeline:
         fs, gain = self.detector.fs, detectors.check_gain(counts_per_mv)
         self._boundaries = _boundaries(settings, fs, emit)
         self._fibrillation = _fibrillation(settings, fs, gain, emit)
-        history = self._boundaries.history if self._boundaries else None
+        # The classes stand before the boundaries, and are driven as those are.
+        self._per_beat: Boundaries | Classes | None = self._boundaries
+        self.labels_beats = bool(settings.get("classes"))
+        if self.labels_beats:
+            from uqrs.analysis import classes
+
+            self._per_beat = classes.Classes(fs, emit, self._boundaries)
+        history = self._per_beat.history if self._per_beat else None
         self.status = SignalStatus(fs, gain, self.rhythm, emit, history)
         self._emit = emit
         self._beat = array("i", [0] * protocol.BEAT_FIELDS)
@@ -84,7 +92,7 @@ class Pipeline:
         scan = (self.detector.kernel, self.detector.state, self.detector.ring)
         status = (self.status, survey, self.status.slopes, self.status.ring)
         # A flag, since the truth of an instance costs a search for __bool__ and __len__.
-        analyses = (self._boundaries is not None, self._boundaries, self._fibrillation)
+        analyses = (self._per_beat is not None, self._per_beat, self._fibrillation)
         self._parts: tuple[Any, ...] = scan + status + analyses
 
     # Viper, since bytecode with this many locals takes its frame from the heap at each call, and
@@ -92,7 +100,7 @@ class Pipeline:
     @micropython.viper
     def process(self, samples: object, start: int, stop: int) -> int:
         """Take samples[start:stop] of an array("h")."""
-        kernel, state, ring, status, look, slopes, recent, delineates, boundaries, fibrillation = (
+        kernel, state, ring, status, look, slopes, recent, measures, per_beat, fibrillation = (
             self._parts
         )
         words = ptr16(samples)
@@ -108,8 +116,8 @@ class Pipeline:
                 while decided < end:
                     self._report(position + decided - start, state[AGE])
                     decided = int(kernel(state, ring, samples, decided + 1, end))
-                if delineates and boundaries.waiting:
-                    boundaries.advance(position + end - start - 1)
+                if measures and per_beat.waiting:
+                    per_beat.advance(position + end - start - 1)
                 self._latest = ((words[end - 1] + 0x8000) & 0xFFFF) - 0x8000
             else:
                 self.finish()
@@ -129,8 +137,8 @@ class Pipeline:
         """The signal has ended, for now or for good: report the beats still pending."""
         if self._latest != NO_SAMPLE:
             self.detector.drain(self._latest, self._report_pending)
-            if self._boundaries:
-                self._boundaries.finish(self.position)
+            if self._per_beat:
+                self._per_beat.finish(self.position)
             if self._fibrillation:
                 self._fibrillation.forget()
             self._latest = NO_SAMPLE
@@ -142,8 +150,8 @@ class Pipeline:
 
     def _begin(self) -> None:
         self.status.begin(self.position)
-        if self._boundaries:
-            self._boundaries.begin(self.position)
+        if self._per_beat:
+            self._per_beat.begin(self.position)
 
     def _pending(self, age: int) -> None:
         self._report(self.position - 1, age)
@@ -161,7 +169,7 @@ class Pipeline:
         beat[protocol.BEAT_CONFIDENCE] = state[CONFIDENCE]
         beat[protocol.BEAT_RR_Q8] = rhythm.rr_q8
         beat[protocol.BEAT_MEAN_RR_Q8] = rhythm.mean_rr_q8
-        if self._boundaries is not None:
-            self._boundaries.add(beat)
+        if self._per_beat is not None:
+            self._per_beat.add(beat)
         else:
             self._emit(protocol.BEAT, beat, protocol.BEAT_FIELDS)

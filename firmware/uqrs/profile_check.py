@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 # The keys that have no default, by their table. "" is the top level.
 _OTHER_KEYS = {
     "": ("front_end", "led", "trigger", "switches", "dac", "ble", "cpu_mhz", "log"),
-    "analyses": ("boundaries", "fibrillation", "compress"),
+    "analyses": ("boundaries", "fibrillation", "compress", "classes"),
     "ble": ("name", "packet_ms", "commands", "raw", "advertise_ms", "connection_ms"),
     "log": ("card",),
     "switches": ("pins", "detectors", "triggers", "rates_hz"),

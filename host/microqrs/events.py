@@ -6,7 +6,9 @@ from typing import NamedTuple
 from microqrs.common.errors import LinkError
 from uqrs import protocol
 
-__all__ = ["Beat", "Boundaries", "Fibrillation", "Primitive", "Sketch", "Status"]
+__all__ = ["Beat", "Boundaries", "Fibrillation", "Label", "Primitive", "Sketch", "Status"]
+
+LABEL_CAUTION = "not a diagnosis"
 
 
 class Beat(NamedTuple):

@@ -11,9 +11,9 @@ from uqrs.viper import const
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Iterator
     from typing import Any
 
-Beat = namedtuple("Beat", ("time_ms", "rr_ms", "bpm", "confidence", "label"))
 Health = namedtuple(
     "Health", ("lost_ticks", "overrun_samples", "faults", "dropped_frames", "lost_beats")
 )
@@ -23,11 +23,33 @@ _MOST_TURNS = const(32)  # enough to empty the ring, and a busy host cannot hold
 _RADIO_TURN_MS = const(15)
 
 
+class Beat:
+    """`label` is None until it is known, and is then filled in on this same object."""
+
+    __slots__ = ("bpm", "confidence", "label", "rr_ms", "time_ms")
+
+    def __init__(
+        self, time_ms: int, rr_ms: "int | None", bpm: "int | None", confidence: "int | None"
+    ) -> None:
+        self.time_ms = time_ms
+        self.rr_ms = rr_ms
+        self.bpm = bpm
+        self.confidence = confidence
+        self.label: str | None = None
+
+    def __iter__(self) -> "Iterator[Any]":
+        return iter((self.time_ms, self.rr_ms, self.bpm, self.confidence, self.label))
+
+    def __repr__(self) -> str:
+        return "Beat(time_ms={}, rr_ms={}, bpm={}, confidence={}, label={!r})".format(*self)
+
+
 class Readings:
     def __init__(self, application: "Any") -> None:
         self._application = application
         self._measurement = application.measurement
         self._unread: list[Beat] = []
+        self._unlabelled: list[tuple[int, Beat]] = []  # by the sample of the peak
         self._lost_beats = 0
         self._told_losses = 0
         self._task: Any = None
@@ -132,6 +154,18 @@ class Readings:
                 self._unread.pop(0)
                 self._lost_beats += 1
             self._unread.append(self._beat(fields))
+            if self._measurement.pipeline.labels_beats:
+                self._unlabelled.append((fields[protocol.BEAT_PEAK], self._unread[-1]))
+        elif kind == protocol.LABEL:
+            self._label(fields[protocol.LABEL_PEAK], fields[protocol.LABEL_CLASS])
+
+    def _label(self, peak: int, label: int) -> None:
+        while self._unlabelled:
+            oldest, beat = self._unlabelled.pop(0)
+            if oldest == peak:
+                beat.label = protocol.LABEL_NAMES[label]
+                return
+            beat.label = "Q"  # a fault has restarted the pipeline
 
     def _beat(self, fields: "array[int]") -> Beat:
         peak_q8 = (self._unwrap(fields[protocol.BEAT_PEAK]) << 8) + fields[protocol.BEAT_FRACTION]
@@ -141,7 +175,6 @@ class Readings:
             self._ms(rr_q8) if rr_q8 else None,
             self._bpm(fields[protocol.BEAT_MEAN_RR_Q8]),
             None if confidence == CONFIDENCE_UNKNOWN else confidence,
-            None,
         )
 
     def _unwrap(self, position: int) -> int:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _LINE_BYTES = const(256)
 _STATES = tuple(name.encode() for name in protocol.STATE_NAMES)
+_LABELS = tuple(name.encode() for name in protocol.LABEL_NAMES)
 _COUNTERS = (b" lost_ticks=", b" overrun=", b" faults=", b" unplayed=", b" dropped=")
 
 
@@ -33,6 +34,11 @@ class TextWriter:
         elif kind == protocol.STATUS:
             self._words(b"status ")
             self._words(_STATES[fields[protocol.STATUS_STATE]])
+            self._end()
+        elif kind == protocol.LABEL:
+            self._put(b"label sample=", fields[protocol.LABEL_PEAK])
+            self._words(b" class=")
+            self._words(_LABELS[fields[protocol.LABEL_CLASS]])
             self._end()
         elif kind == protocol.HEALTH:
             self._health(fields)

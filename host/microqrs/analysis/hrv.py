@@ -63,7 +63,7 @@ class Variability:
 
 
 def variability(beats: Beats, account: Account | None = None) -> Variability:
-    """Ectopic beats are told by their timing and, if the beats have boundaries, their width.
+    """Ectopic beats are told by their labels; without those, by their timing and any widths.
 
     Only the recording's `account` tells a gap from a stretch with no signal. Without it, both are
     gaps.
@@ -75,6 +75,11 @@ def variability(beats: Beats, account: Account | None = None) -> Variability:
     no_signal |= _are_stray(np.isnan(rr_ms), no_signal) | bool(account and account.no_ecg)
     noisy = _at_either_end(beats.status == STATE_NAMES[NOISY])
     ectopic = _oddly_timed(rr_ms) | _at_either_end(_oddly_shaped(beats))
+    if beats.labelled:
+        noisy |= _at_either_end(np.isin(beats.label, ("Q", "")))
+        # A label cannot tell of a beat that was missed or blocked.
+        is_pause = rr_ms > _LONGEST * _usual(rr_ms, _USUAL_INTERVALS)
+        ectopic = _at_either_end(beats.label != "N") | is_pause
     reasons = ["gap", "no_signal", "noisy", "ectopic"]
     left_out = np.select([gap, no_signal, noisy, ectopic], reasons, "")
     kept = left_out == ""

@@ -101,6 +101,7 @@ def watch(
     boundaries: bool | None = None,
     view: Literal["browser", "page", "terminal"] | None = "browser",
     http_port: int | None = None,
+    classes: bool = False,
 ) -> None:
     """The monitor, until its signal ends or Ctrl-C. Call it from the main thread.
 
@@ -117,17 +118,19 @@ def watch(
     chosen = None if settings is None else as_settings(settings, board.has_own_firmware)
     feed: Feed
     if play is None:
-        feed = BoardFeed(chosen, rate_hz, boundaries, save_as is not None, duration_s)
+        feed = BoardFeed(chosen, rate_hz, boundaries, save_as is not None, duration_s, classes)
     else:
         recording, chosen = as_recording(play, seconds), as_settings(chosen)
-        feed = PlaybackFeed(recording, chosen, rate_hz, boundaries, speed, loop, duration_s)
+        feed = PlaybackFeed(
+            recording, chosen, rate_hz, boundaries, speed, loop, duration_s, classes
+        )
     monitor = Monitor(board.carrying(chosen), feed, None if save_as is None else Path(save_as))
     views.run_with(view, monitor, http_port)
 
 
 def _pieces(live: Live, left_s: float, every_s: float) -> Iterator[Listening]:
     stream, position = live.stream, 0
-    pending = PendingBeats(stream.rate_hz, live.sends_boundaries)
+    pending = PendingBeats(stream.rate_hz, live.sends_boundaries, live.sends_labels)
     while left_s > 0:
         items = live.read(min(every_s, left_s))
         left_s -= every_s

@@ -24,10 +24,11 @@ def variability(beats: Beats | Run | Listening) -> hrv.Variability:
         beats = beats.beats
     if not isinstance(beats, Beats):
         raise InputError(f"variability takes Beats, not {type(beats).__name__}")
-    if len(beats) and np.isnan(beats.onset_s).all():
+    if len(beats) and not beats.labelled and np.isnan(beats.onset_s).all():
         _log.warning(
             "these beats have no boundaries, so ectopic ones are told by their timing alone, "
-            "and those that slip through inflate the figures; ask for boundaries=True"
+            "and those that slip through inflate the figures; ask for boundaries=True "
+            "or classes=True"
         )
     return hrv.variability(beats, account)
 

@@ -127,7 +127,7 @@ def score_beats(
 def write_beats(run: Run, path: str | Path) -> None:
     """As `--out`: CSV, or WFDB annotations, by the extension."""
     check_run(run)
-    files.write_beats(run.beats, Path(path), run.recording)
+    files.write_beats(run.beats, Path(path), run.recording, run.settings.classes)
 
 
 def write_report(

@@ -31,6 +31,7 @@ def detect(
     parameters: Mapping[str, int | str] | None = None,
     rate_hz: int | None = None,
     boundaries: bool = False,
+    classes: bool = False,
 ) -> Beats:
     """Find the beats in one lead of ECG, as a board would.
 
@@ -41,6 +42,7 @@ def detect(
         parameters: Its parameters, as `--set` takes them.
         rate_hz: The rate to run it at. By default `fs` if it can run at that, or else 250 Hz.
         boundaries: Whether to find each QRS's onset and offset too.
+        classes: Whether to label each beat N, S, V or Q. That is not a diagnosis.
 
     Returns:
         The beats, in seconds from the first sample. There may be none.
@@ -49,7 +51,7 @@ def detect(
         InputError: An argument cannot be used. It is a ValueError too.
     """
     fs_hz, array = _checked_rate(fs), _checked_signal(signal)
-    settings = Settings(detector, parameters or {}, boundaries=boundaries)
+    settings = Settings(detector, parameters or {}, boundaries=boundaries, classes=classes)
     if not len(array):
         return tabulate([], choose_rate(fs_hz, rate_hz, extra_rates_hz(detector)))
     recording = Recording("the signal", "", fs_hz, len(array), lambda: _chunks(array))
@@ -70,13 +72,14 @@ class BeatStream:
         parameters: Mapping[str, int | str] | None = None,
         rate_hz: int | None = None,
         boundaries: bool = False,
+        classes: bool = False,
     ) -> None:
         fs_hz = _checked_rate(fs)
-        settings = Settings(detector, parameters or {}, boundaries=boundaries)
+        settings = Settings(detector, parameters or {}, boundaries=boundaries, classes=classes)
         self._rate_hz = choose_rate(fs_hz, rate_hz, extra_rates_hz(detector))
         self._conditioner = Conditioner(fs_hz, self._rate_hz, None)
         self._pipeline = ReferencePipeline(settings, self._rate_hz, FINE_COUNTS_PER_MV)
-        self._pending = PendingBeats(self._rate_hz, boundaries)
+        self._pending = PendingBeats(self._rate_hz, boundaries, classes)
         self._position = 0
         self._finished = False
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 @options.record_options
 @click.option("--pipeline", is_flag=True, help="Time RR and the signal status too.")
 @click.option("--boundaries", is_flag=True, help="Time those, and QRS onset and offset.")
+@click.option("--classes", is_flag=True, help="Time the pipeline, and beat labels.")
 @click.option(
     "--load", is_flag=True, help="Measure the whole firmware as it samples its own input instead."
 )
@@ -42,6 +43,7 @@ def bench(
     rate_hz: int | None,
     pipeline: bool,
     boundaries: bool,
+    classes: bool,
     load: bool,
     as_json: bool,
 ) -> None:
@@ -60,7 +62,9 @@ def bench(
     choices = [named_settings(name, parameters, target.has_own_firmware) for name in names]
     if not any(each.has_reference for each in choices):
         choices.append(Settings())  # to compare a user's own with
-    choices = [dataclasses.replace(each, boundaries=boundaries) for each in choices]
+    choices = [
+        dataclasses.replace(each, boundaries=boundaries, classes=classes) for each in choices
+    ]
     done: costs.Bench[Any]
     accounts = {}
     with output.progress_bar("bench") as progress:

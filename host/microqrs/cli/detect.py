@@ -80,7 +80,7 @@ def detect(
                 }
             )
         elif not path:
-            beat_files.write_csv(run.beats, sys.stdout)
+            beat_files.write_csv(run.beats, sys.stdout, settings.classes)
     if as_json:
         output.print_json({"detector": settings.detector, "records": results})
     output.tell_accounts(accounts)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from microqrs.cli import options, output
+from microqrs.cli import measurements, options, output
 
 if TYPE_CHECKING:
     from microqrs.analysis.hrv import Variability
@@ -35,12 +35,14 @@ _LEFT_OUT = {
 @click.command()
 @click.argument("record")
 @options.detector_options
+@measurements.classes_option
 @options.record_options
 @click.option("--tachogram", is_flag=True, help="Print every interval: as CSV, or in the JSON.")
 @options.json_option
 def hrv(
     record: str,
     settings: "Settings",
+    classes: bool,
     channel: str | None,
     fs_hz: float | None,
     seconds: float | None,
@@ -51,24 +53,29 @@ def hrv(
     """Heart rate variability of a record.
 
     Ectopic beats, gaps, noise and lost signal are left out. RECORD is a file, DATABASE/NAME such as
-    mitdb/100, or demo; or beats alone, as pull and --out write them.
+    mitdb/100, or demo; or beats alone, as pull and --out write them. With --classes, or in beats
+    that have labels, those say which beats are ectopic.
     """
     from microqrs import open_record, run_reference
     from microqrs.analysis.beat_files import holds_beats, read_beats
     from microqrs.analysis.hrv import variability
+    from microqrs.api.measurements import measured_in
 
     about: dict[str, Any]
     if holds_beats(record):
-        options.refuse_for_beats_alone("seconds", "tachogram", "as_json")
-        result = variability(read_beats(record, seconds=seconds))
+        options.refuse_for_beats_alone("classes", "seconds", "tachogram", "as_json")
+        beats = read_beats(record, seconds=seconds)
+        if classes and not beats.labelled:
+            raise click.UsageError(f"{record} has no labels, and no ECG from which to make them")
         about = {"record": record, "synthetic": None, "signal": None}
-        _print_result(about, ": beats alone", result, tachogram, as_json)
+        _print_result(about, ": beats alone", variability(beats), tachogram, as_json)
         return
     recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)
-    settings = dataclasses.replace(settings, boundaries=True)
+    settings = dataclasses.replace(settings, boundaries=not classes, classes=classes)
     with output.progress_bar(record) as progress:
         run = run_reference(recording, settings, rate_hz=rate_hz, progress=progress)
     about = {"record": record, "synthetic": recording.synthetic, "signal": run.account.figures()}
+    about |= measured_in(record, run)
     what = ": a synthetic ECG" if recording.synthetic else ""
     _print_result(about, what, variability(run.beats, run.account), tachogram, as_json)
     output.tell_accounts({record: run.account})
@@ -87,6 +94,8 @@ def _print_result(
     else:
         output.print_line(f"{'record':12}{about['record']}{what}")
         _print_figures(result.figures())
+        for line in measurements.describe(about):
+            click.echo(line)
 
 
 def _print_figures(figures: dict[str, float | None]) -> None:

@@ -1,4 +1,4 @@
-"""The options for boundaries, fibrillation and compression, and how their results are shown."""
+"""The options for the measurements behind the detector, and how their results are shown."""
 
 import dataclasses
 import functools
@@ -32,6 +32,13 @@ _FLAG_HEADINGS = {
     "false_alarms_per_hour": "false alarms/h",
 }
 
+classes_option = click.option(
+    "--classes",
+    is_flag=True,
+    help="Label each beat N (normal), S (supraventricular), V (ventricular) or Q (unknown): "
+    "not a diagnosis.",
+)
+
 
 def measurement_options(boundaries: bool, compress: bool = True) -> Callable[[Command], Command]:
     """Adds to the argument `settings`, so it goes below detector_options."""
@@ -48,11 +55,11 @@ def measurement_options(boundaries: bool, compress: bool = True) -> Callable[[Co
             is_flag=True,
             help="Flag ventricular fibrillation: experimental, not a diagnosis.",
         )
+        @classes_option
         @functools.wraps(command)
         def with_measurements(settings: "Settings", **rest: Any) -> Any:
-            chosen = {
-                key: rest.pop(key, False) for key in ("boundaries", "fibrillation", "compress")
-            }
+            keys = ("boundaries", "fibrillation", "compress", "classes")
+            chosen = {key: rest.pop(key, False) for key in keys}
             return command(settings=dataclasses.replace(settings, **chosen), **rest)
 
         if not compress:
@@ -70,6 +77,9 @@ def describe(found: dict[str, Any]) -> list[str]:
     if flag := found.get("fibrillation"):
         spans = ", ".join(f"{start:.0f}-{end:.0f} s" for start, end in flag["episodes_s"])
         lines.append(f"fibrillation flag ({flag['caution']}): {spans or 'never raised'}")
+    if labels := found.get("classes"):
+        counts = ", ".join(f"{count} {name}" for name, count in labels["counts"].items())
+        lines.append(f"beat classes ({labels['caution']}): {counts}")
     if sent := found.get("compression"):
         line = "compression: {compressed_bytes} bytes for {raw_bytes}, {ratio:.1f} times fewer"
         if sent["median_correlation"] is not None:
@@ -84,8 +94,9 @@ def print_summary(summary: dict[str, Any]) -> None:
         _print_boundaries(summary["boundaries"])
     if "fibrillation" in summary:
         _print_fibrillation(summary["fibrillation"])
-    if "compression" in summary:
-        click.echo("\n" + describe({"compression": summary["compression"]})[0])
+    for key in ("classes", "compression"):
+        if key in summary:
+            click.echo("\n" + describe({key: summary[key]})[0])
 
 
 def _print_boundaries(found: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from microqrs.cli import options, output
+from microqrs.cli import measurements, options, output
 
 if TYPE_CHECKING:
     from microqrs import Target
@@ -42,6 +42,7 @@ _PLAYBACK_OPTIONS = {"speed": "--speed", "loop": "--loop", "channel": "--channel
     default=None,
     help="Have the board measure each QRS: on, unless it is live and has no viper.",
 )
+@measurements.classes_option
 @options.record_options
 def monitor(
     target: "Target",
@@ -54,6 +55,7 @@ def monitor(
     http_port: int | None,
     settings: "Settings",
     boundaries: bool | None,
+    classes: bool,
     channel: str | None,
     fs_hz: float | None,
     seconds: float | None,
@@ -86,6 +88,7 @@ def monitor(
         boundaries=boundaries,
         view="terminal" if terminal else "page" if no_browser else "browser",
         http_port=http_port,
+        classes=classes,
     )
     if play and recording:
         output.tell_accounts({play: take_account(recording)})

@@ -44,6 +44,7 @@ class Settings:
     boundaries: bool = False  # QRS onset and offset
     fibrillation: bool = False  # an experimental flag, not a diagnosis
     compress: bool = False  # the link mode of primitives and sketches; it gives boundaries too
+    classes: bool = False  # a label for each beat, which is not a diagnosis
     added: bool = False  # the detector is one that a user has added to the target's firmware
     file: DetectorFile | None = field(default=None, init=False, repr=False)
 

@@ -50,6 +50,10 @@ class Run:
     symbols: NDArray[np.str_] | None = None  # a WFDB code for each beat, if they were classified
     delay_s: float | None = None  # a constant delay that has been taken off the beats' times
 
+    def __post_init__(self) -> None:
+        if self.settings.classes:
+            object.__setattr__(self, "symbols", self.beats.label.astype(np.str_))
+
     @property
     def rate_hz(self) -> int:
         """What the detector ran at, and what `events` count in."""

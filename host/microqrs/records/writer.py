@@ -33,6 +33,7 @@ _EXTENSIONS = ("dat", BEATS_EXTENSION, GAPS_EXTENSION, "hea")
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP)  # what a file system without syncing answers
 # Codes of the MIT annotation format.
 _NORMAL, _NOISE, _SKIP, _SUBTYPE, _TEXT = 1, 14, 59, 61, 63
+_LABEL_CODES = {"N": _NORMAL, "V": 5, "S": 9, "Q": 13}
 _UNREADABLE = 0xFF  # the subtype of a noise mark at which no signal can be read
 _LONGEST_INTERVAL = 1023
 _LONGEST_SKIP = 2**31 - 1
@@ -151,6 +152,7 @@ class RecordWriter:
         self.started: datetime | None = datetime.now()  # to be changed only before any sample
         self._first = self._checksum = 0
         self._gap_reason: str | None = None  # while a gap lasts
+        self._unlabelled: list[int] = []  # beats that are written once their labels come
         self._synced_count = 0
         self._sync_due_s = monotonic() + SYNC_INTERVAL_S
         self._files: list[_File] = []
@@ -185,12 +187,25 @@ class RecordWriter:
             length = min(CHUNK_SAMPLES, sample_count - start)
             self._append(np.full(length, NO_SAMPLE, "<i2"), reason)
 
-    def add_beat(self, sample_index: int) -> None:
+    def add_beat(self, sample_index: int, awaits_label: bool = False) -> None:
         """Mark an R peak. The index counts from the start of the recording, gaps included."""
         if sample_index < 0:  # decided on just after the recording began
             return
+        if awaits_label:
+            self._unlabelled.append(sample_index)
+        else:
+            self.add_label(sample_index, "Q")
+            self._mark_beat(sample_index, "N")
+
+    def add_label(self, sample_index: int, label: str) -> None:
+        """Labels come in order, so an earlier beat that still waits has lost its own, and is Q."""
+        while self._unlabelled and self._unlabelled[0] <= sample_index:
+            oldest = self._unlabelled.pop(0)
+            self._mark_beat(oldest, label if oldest == sample_index else "Q")
+
+    def _mark_beat(self, sample_index: int, label: str) -> None:
         try:
-            self._beats.add(int(sample_index), _NORMAL)
+            self._beats.add(int(sample_index), _LABEL_CODES[label])
         except OSError as error:
             raise self._stopped(error, self.sample_count) from error
 
@@ -202,6 +217,7 @@ class RecordWriter:
     def close(self) -> None:
         try:
             if self.sample_count:
+                self.add_label(max(self._unlabelled, default=0), "Q")
                 self._sync()
         except InputError as error:  # raising it would hide whatever ended the recording
             log.warning("%s", error)

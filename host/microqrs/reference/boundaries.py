@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from microqrs.events import Beat, Boundaries, Event, Primitive, Sketch
+from microqrs.events import Beat, Boundaries, Event, Label, Primitive, Sketch
 from microqrs.reference import Integers, primitives
 from microqrs.reference.primitives import Fit, Library, Wave, cut_waves
 from uqrs.analysis import boundaries as rules
@@ -70,8 +70,8 @@ class BoundariesReference:
                 merged.extend(self.conclude(beat, wave, self._measure(beat, wave)))
 
         for event in events:
-            if not isinstance(event, Beat):  # it follows from the samples before its own
-                measure_until(event.sample - 1)
+            if not isinstance(event, Beat):  # the others follow from the samples before their own
+                measure_until(event.sample + (event.age if isinstance(event, Label) else -1))
                 merged.append(event)
                 continue
             measure_until(event.sample + event.age)

@@ -10,6 +10,7 @@ from microqrs.common.settings import Settings
 from microqrs.events import Beat, Event, Status
 from microqrs.reference import detectors
 from microqrs.reference.boundaries import BoundariesReference, CompressionReference
+from microqrs.reference.classes import ClassesReference
 from microqrs.reference.fibrillation import FibrillationReference
 from microqrs.reference.status import StatusReference
 from uqrs import protocol
@@ -27,22 +28,29 @@ class _Stretch:
             settings.detector, rate_hz, counts_per_mv, settings.parameters
         )
         self._status = StatusReference(rate_hz, counts_per_mv, first_sample)
-        self._fibrillation = self._boundaries = None
+        self._fibrillation = self._boundaries = self._classes = None
         if settings.fibrillation:
             self._fibrillation = FibrillationReference(rate_hz, counts_per_mv, first_sample)
         if settings.compress or settings.boundaries:
             stage = CompressionReference if settings.compress else BoundariesReference
             self._boundaries = stage(rate_hz, first_sample)
+        if settings.classes:
+            self._classes = ClassesReference(rate_hz, first_sample, settings.compress)
 
     def feed(self, counts: Counts) -> list[Event]:
         events = self._status.feed(counts, self._detector.feed(counts))
         if self._fibrillation:
             events = list(heapq.merge(events, self._fibrillation.feed(counts), key=_samples_needed))
+        if self._classes:
+            events = self._classes.feed(counts, events)
         return self._boundaries.feed(counts, events) if self._boundaries else events
 
     def finish(self) -> list[Event]:
         events = self._status.feed(np.empty(0, np.int16), self._detector.flush())
-        return self._boundaries.finish(events) if self._boundaries else events
+        last: list[Event] = []
+        if self._classes:
+            events, last = self._classes.feed(np.empty(0, np.int16), events), self._classes.finish()
+        return (self._boundaries.finish(events) if self._boundaries else events) + last
 
 
 def _samples_needed(event: Event) -> int:

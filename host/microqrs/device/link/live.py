@@ -82,6 +82,7 @@ class Live:
     stream: Stream
     health: Health
     sends_boundaries: bool
+    sends_labels: bool
 
     def __init__(
         self,
@@ -220,6 +221,7 @@ class Live:
             span_mv = float(said["span_mv"]) if "span_mv" in said else None
             self.stream = Stream._make([*numbers, *words, span_mv])
             self.sends_boundaries = bool(said.get("boundaries"))
+            self.sends_labels = bool(said.get("classes"))
             return {key: int(said[key]) for key in ("position", "state", "uptime_s")}
         except (ValueError, KeyError, TypeError) as error:
             name = self.connection.transport.name

@@ -1,4 +1,4 @@
-"""Scoring whichever of boundaries, fibrillation and compression a run had switched on."""
+"""Scoring whichever of the measurements behind the detector a run had switched on."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -8,6 +8,8 @@ import numpy as np
 
 from microqrs.evaluate.measurements import boundaries, compression, fibrillation
 from microqrs.evaluate.run import Run
+from microqrs.events import LABEL_CAUTION
+from uqrs.protocol import LABEL_NAMES
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Measurements:
     boundaries: boundaries.BoundaryScore | None  # also None without manual boundaries
     fibrillation: fibrillation.FibrillationScore | None
     compression: compression.CompressionScore | None
+    label_counts: dict[str, int] | None = None
 
 
 def measure(record: str, run: Run) -> Measurements:
@@ -27,6 +30,7 @@ def measure(record: str, run: Run) -> Measurements:
         boundaries.score_boundaries(record, run) if settings.boundaries else None,
         fibrillation.score_fibrillation(record, run) if settings.fibrillation else None,
         compression.score_compression(run) if settings.compress else None,
+        run.beats.label_counts() if settings.classes else None,
     )
 
 
@@ -38,6 +42,8 @@ def measured_in(record: str, run: Run) -> dict[str, Any]:
         found["fibrillation"] = {"caution": fibrillation.CAUTION, "episodes_s": episodes_s}
     if run.settings.compress:
         found["compression"] = compression.summarise([compression.score_compression(run)])
+    if run.settings.classes:
+        found["classes"] = _classes([run.beats.label_counts()])
     return found
 
 
@@ -54,7 +60,14 @@ def summarise(records: Sequence[Measurements]) -> dict[str, Any]:
         summary["fibrillation"] = fibrillation.summarise(flags)
     if streams := [each.compression for each in records if each.compression]:
         summary["compression"] = compression.summarise(streams)
+    if counts := [each.label_counts for each in records if each.label_counts]:
+        summary["classes"] = _classes(counts)
     return summary
+
+
+def _classes(counts: Sequence[dict[str, int]]) -> dict[str, Any]:
+    total = {name: sum(each[name] for each in counts) for name in LABEL_NAMES}
+    return {"caution": LABEL_CAUTION, "counts": total}
 
 
 def _against_marks(scores: Sequence[boundaries.BoundaryScore]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microqrs.common.text import printable
+from microqrs.events import LABEL_CAUTION
 from microqrs.views.monitor.advice import HUM_LIMIT_UV, advise
 from microqrs.views.monitor.assessment import Assessment, assess
 from microqrs.views.monitor.history import Loss, Snapshot
@@ -37,7 +38,8 @@ def readings(seen: Assessment) -> list[Reading]:
     if now.is_playback:
         ticks = Reading("Lost ticks", "–", "not sampling")
     frames = _loss(seen, "Lost frames", now.lost_frames, "on the link")
-    return [_heart_rate(seen), _status(seen), _hum(seen), ticks, frames]
+    shown = [_heart_rate(seen), _status(seen), _hum(seen), ticks, frames]
+    return [*shown, _labels(now)] if now.source and now.source.has_labels else shown
 
 
 def source_line(now: Snapshot) -> str:
@@ -79,6 +81,7 @@ def page_state(now: Snapshot) -> Json:
             now.source.counts_per_mv,
             beats=time_s,
             qrs=np.reshape(now.qrs_s, (-1, 2)),
+            **{kind: [at_s for at_s, name in now.labelled if name == kind] for kind in "SVQ"},
         )
     return state
 
@@ -105,6 +108,12 @@ def _hum(seen: Assessment) -> Reading:
     if amplitude_uv < HUM_LIMIT_UV:
         return Reading("Mains hum", f"{amplitude_uv:.0f} µV", "low", "")
     return Reading("Mains hum", f"{amplitude_uv:.0f} µV", f"at {frequency_hz} Hz", "warn")
+
+
+def _labels(now: Snapshot) -> Reading:
+    counts = zip(protocol.LABEL_NAMES, now.label_counts, strict=True)
+    value = " ".join(f"{name}:{count}" for name, count in counts)
+    return Reading("Beat classes", value, LABEL_CAUTION, "labels")
 
 
 def _loss(seen: Assessment, label: str, loss: Loss, note: str) -> Reading:

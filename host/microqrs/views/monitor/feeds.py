@@ -31,6 +31,7 @@ class Source(NamedTuple):
     origin: str  # in words
     has_ecg: bool = True
     is_test_signal: bool = False
+    has_labels: bool = False
 
     @property
     def scale(self) -> tuple[int, int, int]:
@@ -77,8 +78,9 @@ class BoardFeed(Feed):
         boundaries: bool | None = None,
         needs_ecg: bool = False,
         duration_s: float = math.inf,
+        classes: bool = False,
     ) -> None:
-        self.duration_s = duration_s
+        self.duration_s, self._classes = duration_s, classes
         self._settings, self._rate_hz = settings, rate_hz
         self._boundaries, self._needs_ecg = boundaries, needs_ecg
 
@@ -95,6 +97,7 @@ class BoardFeed(Feed):
                 "Live ECG",
                 has_ecg,
                 is_test_signal=stream.front_end == "test",
+                has_labels=self._live.sends_labels,
             )
 
     def read(self, start: int) -> Iterator[list[Item]]:
@@ -124,7 +127,8 @@ class BoardFeed(Feed):
         ]
         while True:
             has_ecg, boundaries = requests.pop(0)
-            analyses = {"boundaries": True} if boundaries else {}
+            asked = {"boundaries": boundaries, "classes": self._classes}
+            analyses = {name: True for name, is_on in asked.items() if is_on}
             live = Live(connection, self._settings, has_ecg, self._rate_hz, analyses=analyses)
             try:
                 self._live = stack.enter_context(live)
@@ -150,18 +154,25 @@ class PlaybackFeed(Feed):
         speed: float = 1.0,
         loop: bool = False,
         duration_s: float = math.inf,
+        classes: bool = False,
     ) -> None:
         self._signal = signal = prepare(recording, settings, rate_hz)
         if not signal.sample_count:
             raise InputError(f"{recording.name} holds no samples to play")
-        self._settings = replace(settings, boundaries=boundaries is not False)
+        classes = classes or settings.classes
+        self._settings = replace(settings, boundaries=boundaries is not False, classes=classes)
         self.speed = speed
         self.duration_s = min(
             duration_s, math.inf if loop else signal.sample_count / signal.rate_hz
         )
         origin = f"Record {recording.name}" + (" (synthetic)" if recording.synthetic else "")
         self._source = Source(
-            signal.rate_hz, signal.counts_per_mv, signal.zero_counts, settings.detector, origin
+            signal.rate_hz,
+            signal.counts_per_mv,
+            signal.zero_counts,
+            settings.detector,
+            origin,
+            has_labels=classes,
         )
 
     @contextmanager

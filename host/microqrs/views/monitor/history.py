@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from microqrs.device.link.connection import Identity
-from microqrs.events import Beat, Boundaries, Event, Status
+from microqrs.events import Beat, Boundaries, Event, Label, Status
 from microqrs.records.conditioning import Counts
 from microqrs.views.monitor.feeds import Source
 from uqrs import protocol
@@ -46,6 +46,8 @@ class Snapshot:
     )  # the latest, up to `position`
     beats: tuple[tuple[float, float], ...] = ()  # time and RR in ms, NaN if that is unknown
     qrs_s: tuple[tuple[float, float], ...] = ()  # onset and offset
+    labelled: tuple[tuple[float, str], ...] = ()  # time and label, of those that are not N
+    label_counts: tuple[int, ...] = (0,) * len(protocol.LABEL_NAMES)  # since the start
     state: int = protocol.LEARNING
     heart_rate_bpm: float | None = None
     measured_rate_hz: float | None = None
@@ -106,6 +108,12 @@ class History:
             span_s = peak_s + event.onset_ms / 1000, peak_s + event.offset_ms / 1000
             recent = (each for each in now.qrs_s[-_KEPT_BEATS:] if each[1] > peak_s - _KEPT_S)
             self._update(qrs_s=(*recent, span_s))
+        elif isinstance(event, Label):
+            counts = zip(protocol.LABEL_NAMES, now.label_counts, strict=True)
+            self._update(label_counts=tuple(count + (name == event.name) for name, count in counts))
+            if event.name != "N":
+                mark = (event.sample / rate_hz, event.name)
+                self._update(labelled=(*now.labelled[1 - _KEPT_BEATS :], mark))
         elif isinstance(event, Status):
             self._update(state=event.state)
 

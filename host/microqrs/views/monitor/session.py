@@ -10,7 +10,7 @@ from microqrs.common.errors import InputError, LinkError
 from microqrs.device.link.connection import Identity
 from microqrs.device.link.live import Health, Item, Notice, Samples
 from microqrs.device.targets import VIRTUAL, Target
-from microqrs.events import Beat, unpacked
+from microqrs.events import Beat, Event, Label, unpacked
 from microqrs.records.writer import RecordWriter, check_free
 from microqrs.views.monitor.feeds import Feed, Source
 from microqrs.views.monitor.history import History, Snapshot
@@ -134,8 +134,14 @@ class Monitor:
                 for event in unpacked([item]):
                     event = event._replace(sample=start + event.sample)
                     self._history.add_event(event)
-                    if self._writer and isinstance(event, Beat) and event.sample < self._end:
-                        self._writer.add_beat(event.sample)
+                    if self._writer and event.sample < self._end:
+                        self._save_beats(event, self._writer)
+
+    def _save_beats(self, event: Event, writer: RecordWriter) -> None:
+        if isinstance(event, Beat):
+            writer.add_beat(event.sample, awaits_label=self._source.has_labels)
+        elif isinstance(event, Label):
+            writer.add_label(event.sample, event.name)
 
     def _add_samples(self, first: int, samples: Samples) -> None:
         self._add_gap_to(first, "samples lost")

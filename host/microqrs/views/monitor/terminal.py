@@ -15,7 +15,7 @@ from rich.text import Text
 from microqrs.common.text import printable
 from microqrs.views.monitor.advice import advise
 from microqrs.views.monitor.assessment import Assessment, assess
-from microqrs.views.monitor.display import readings, recording_line, source_line
+from microqrs.views.monitor.display import Reading, readings, recording_line, source_line
 from microqrs.views.monitor.history import Snapshot
 from microqrs.views.pages.times import clock
 from uqrs.protocol import NO_SAMPLE
@@ -59,20 +59,21 @@ def show(look: Look, done: threading.Event) -> None:
 
 
 def line(seen: Assessment) -> str:
-    values = (f"{each.label.lower()} {each.value}" for each in readings(seen))
+    values = (f"{each.label.lower()} {_value(each)}" for each in readings(seen))
     return f"{clock(seen.now.time_s)}  {', '.join(values)}"
 
 
 def panel(seen: Assessment, width: int, with_trace: bool = True) -> Group:
     now = seen.now
     values = [
-        Text.assemble(f"{each.label} ", (each.value, _STYLES.get(each.tone, "bold")))
+        Text.assemble(f"{each.label} ", (_value(each), _STYLES.get(each.tone, "bold")))
         for each in readings(seen)
     ]
     rows = [
         Text(source_line(now), "dim"),
         Text("   ").join(values[:2]),
-        Text("   ").join(values[2:]),
+        Text("   ").join(values[2:5]),
+        *values[5:],
     ]
     if with_trace:
         rows.append(Text(_trace(now, width), no_wrap=True))
@@ -81,6 +82,11 @@ def panel(seen: Assessment, width: int, with_trace: bool = True) -> Group:
         rows.append(Text.assemble(title, printable(each.text)))
     rows.append(Text(f"{recording_line(now) or clock(now.time_s)} · Ctrl-C ends it", "dim"))
     return Group(*rows)
+
+
+def _value(reading: Reading) -> str:
+    """Notes are for the page, except for a caution."""
+    return f"{reading.value} ({reading.note})" if reading.tone == "labels" else reading.value
 
 
 def _print_lines(look: Look, done: threading.Event) -> None:
@@ -112,6 +118,9 @@ def _trace(now: Snapshot, width: int) -> str:
     for x in np.flatnonzero(np.isfinite(np.diff(millivolts))).tolist():
         canvas.line(x, millivolts[x], x + 1, millivolts[x + 1])
     first = now.position - len(counts)
-    columns = {int((time_s * rate_hz - first) * width // length) for time_s, _ in now.beats}
-    marks = "".join("v" if column in columns else " " for column in range(width))
+    # Beside labels, a "v" would read as ventricular.
+    plain = "." if now.source.has_labels else "v"
+    marked = [*((time_s, plain) for time_s, _ in now.beats), *now.labelled]
+    columns = {(round(time_s * rate_hz) - first) * width // length: mark for time_s, mark in marked}
+    marks = "".join(columns.get(column, " ") for column in range(width))
     return f"{marks}\n{canvas.plot()}"

@@ -54,6 +54,7 @@ class Digest:
     findings: list[Finding]
     finding_count: int
     plots: Json
+    label_counts: dict[str, int] | None = None
 
 
 def make_digest(run: Run, result: RecordScore, budget: Budget) -> Digest:
@@ -80,6 +81,7 @@ def make_digest(run: Run, result: RecordScore, budget: Budget) -> Digest:
         qrs_ms=float(np.median(widths_ms)) if len(widths_ms) else None,
         delay_ms=np.percentile(delays_ms, [50, 99]).tolist() if len(delays_ms) else [],
         hrv=hrv.figures(),
+        label_counts=beats.label_counts() if run.settings.classes else None,
         findings=findings,
         finding_count=sum(map(len, marks_s.values())),
         plots={
@@ -99,6 +101,8 @@ def _signal_plots(run: Run, findings: list[Finding], marks_s: Json, budget: Budg
         "beats": beats.time_s,
         "qrs": np.column_stack([beats.onset_s, beats.offset_s]),
     }
+    if beats.labelled:
+        marks_s |= {name: beats.time_s[beats.label == name] for name in "SVQ"}
     if run.recording.annotations:
         marks_s["annotated"] = run.recording.annotations.times_s
 

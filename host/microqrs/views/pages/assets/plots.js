@@ -7,6 +7,9 @@ const plots = (() => {
   const LEAST_SPAN_MV = 1;
   const MARKERS = {
     beats: { name: "beat", symbol: "circle", size: 7, colour: "accent" },
+    S: { name: "supraventricular", symbol: "circle", size: 7, colour: "warn", letter: true },
+    V: { name: "ventricular", symbol: "circle", size: 7, colour: "bad", letter: true },
+    Q: { name: "unknown", symbol: "circle", size: 7, colour: "muted", letter: true },
     annotated: { name: "annotation", symbol: "triangle-down", size: 8, colour: "muted", atTop: true },
     missed: { name: "missed", symbol: "circle-open", size: 15, colour: "bad" },
     false: { name: "false", symbol: "x-thin-open", size: 16, colour: "warn" },
@@ -99,7 +102,10 @@ const plots = (() => {
         name: kind,
         x,
         y: x.map((time_s) => (marker.atTop ? high - 0.04 * (high - low) : heightAt(time_s))),
-        mode: "markers",
+        mode: marker.letter ? "markers+text" : "markers",
+        text: kind,
+        textposition: "middle right",
+        textfont: { color: colour(marker.colour), size: 14, weight: 700 },
         marker: {
           symbol: marker.symbol,
           size: marker.size,

@@ -1,0 +1,212 @@
+"""A label for each beat: normal, supraventricular, ventricular or unknown. Not a diagnosis."""
+
+from uqrs.analysis.classes.measures import measure
+from uqrs.analysis.classes.network import judge
+from uqrs.analysis.classes.outlines import log2
+from uqrs.analysis.waves import cut, locate
+from uqrs.arrays import samples_in, zeros
+from uqrs.viper import Pointers, const, micropython, ptr16, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    from uqrs.protocol import Emit
+
+# copied from uqrs.protocol
+_POSITION_MASK = const(268435455)
+_BEAT = const(48)
+_LABEL = const(54)
+_BEAT_PEAK = const(0)
+_BEAT_AGE = const(1)
+_BEAT_RR_Q8 = const(4)
+_BEAT_FIELDS = const(6)
+_LABEL_PEAK = const(0)
+_LABEL_AGE = const(1)
+_LABEL_CLASS = const(2)
+_LABEL_FIELDS = const(3)
+# end
+# copied from uqrs.analysis.status
+_CELL_MS = const(500)
+# end
+# copied from uqrs.analysis.waves
+_POINT_MS = const(4)
+_MARK = const(74)
+_WAVE_POINTS = const(154)
+# end
+# copied from uqrs.analysis.boundaries
+_LATEST_MS = const(2000)
+_QUEUE_BEATS = const(4)
+# end
+# copied from uqrs.analysis.classes.layout
+_UNKNOWN = const(3)
+_LEARNING_BEATS = const(2)
+_LAST_POINT = const(128)
+_NEXT_BEAT_MS = const(3000)
+_SECOND = const(1)
+_MEAN_RR = const(6)
+_NEXT_RR = const(7)
+_BOTH_RR = const(8)
+_BEAT_OUTLINE = const(1)
+_PREVIOUS = const(2)
+_SINUS = const(3)
+_MEASURES_AT = const(154)
+_OUTLINES_AT = const(217)
+_BEAT_ROW = const(224)
+_PREVIOUS_ROW = const(264)
+_SINUS_ROW = const(300)
+_WORDS = const(508)
+# end
+# copied from uqrs.analysis.classes.network
+_UNSURE = const(4)
+# end
+
+# The state begins with the fields of a LABEL.
+# layout from _LABEL_FIELDS
+_SECOND_Q8 = const(3)
+_SPACING = const(4)  # of a wave's points, in 1/1024 of a sample
+_RING_MASK = const(5)
+_WHOLE_AGE = const(6)  # at which a beat can be measured
+_LATEST_AGE = const(7)
+_PATIENCE = const(8)
+_REPORTED = const(9)  # the sample at which the newest beat was
+_GUESS = const(10)  # for the oldest beat, while it waits for the next; otherwise 0
+_HAS_ENDED = const(11)
+_QUEUED = const(12)
+_QUEUE = const(13)  # [2 * _QUEUE_BEATS + 2] each beat's peak and RR, oldest first
+_SLOTS = const(23)
+# end
+
+
+@micropython.viper
+def _forget(state: ptr32, words: ptr16) -> int:
+    state[_HAS_ENDED] = 0
+    second = int(log2(state[_SECOND_Q8]))
+    for slot in range(_WORDS):
+        words[slot] = 0
+    words[_MEASURES_AT + _SECOND] = words[_MEASURES_AT + _MEAN_RR] = second
+    words[_OUTLINES_AT + _BEAT_OUTLINE] = _BEAT_ROW
+    words[_OUTLINES_AT + _PREVIOUS] = _PREVIOUS_ROW
+    words[_OUTLINES_AT + _SINUS] = _SINUS_ROW
+    return 0
+
+
+@micropython.viper
+def _enqueue(state: ptr32, beat: ptr32, decided: int) -> int:
+    state[_REPORTED] = decided & _POSITION_MASK
+    slot = _QUEUE + 2 * state[_QUEUED]
+    state[slot] = beat[_BEAT_PEAK]
+    state[slot + 1] = beat[_BEAT_RR_Q8]
+    state[_QUEUED] += 1
+    return 0
+
+
+@micropython.viper
+def _decide(state: ptr32, words: ptr16, ring: ptr16, latest: int) -> int:
+    """Fill in the oldest beat's LABEL, if that is known by the sample `latest`. Returns whether."""
+    queued = state[_QUEUED]
+    if queued == 0:
+        return 0
+    peak = state[_QUEUE]
+    elapsed = (latest - peak) & _POSITION_MASK
+    age = (state[_REPORTED] - peak) & _POSITION_MASK
+    needed = state[_WHOLE_AGE]
+    label = state[_GUESS]
+    if label == 0:
+        label = _UNKNOWN
+        if elapsed < needed:
+            if queued <= _QUEUE_BEATS and state[_HAS_ENDED] == 0:
+                return 0
+        elif age <= state[_LATEST_AGE]:
+            height = int(cut(words, ring, state[_RING_MASK], peak, state[_SPACING]))
+            if height:
+                seen = int(measure(words, int(locate(words)), height, state[_QUEUE + 1]))
+                if seen >= _LEARNING_BEATS:
+                    label = int(judge(words, 0))
+    if label >= _UNSURE:
+        if queued == 1:
+            needed = state[_PATIENCE]
+            if elapsed < needed and state[_HAS_ENDED] == 0:
+                state[_GUESS] = label
+                return 0
+        elif state[_QUEUE + 3]:
+            words[_MEASURES_AT + _NEXT_RR] = int(log2(state[_QUEUE + 3]))
+            words[_MEASURES_AT + _BOTH_RR] = int(log2(state[_QUEUE + 1] + state[_QUEUE + 3]))
+            label = int(judge(words, 1))
+
+    if age < needed:
+        age = needed if needed < elapsed else elapsed
+    state[_LABEL_PEAK] = peak
+    state[_LABEL_AGE] = age
+    state[_LABEL_CLASS] = label & (_UNSURE - 1)
+    state[_GUESS] = 0
+    state[_QUEUED] = queued - 1
+    for slot in range(_QUEUE, _SLOTS - 2):
+        state[slot] = state[slot + 2]
+    return 1
+
+
+class Classes:
+    """Passes each beat on at once, and its label as soon as that is known.
+
+    It is driven as Boundaries is, and drives those in turn if they are on.
+    """
+
+    def __init__(self, fs: int, emit: "Emit", boundaries: "Any") -> None:
+        self.waiting = False  # whether advance has anything to do
+        state = self._state = zeros("i", _SLOTS)
+        state[_SECOND_Q8] = fs << 8
+        state[_SPACING] = (fs * _POINT_MS * 1024 + 500) // 1000
+        # A compressed beat is sent once all its wave is in, and its label may not come before.
+        last = _WAVE_POINTS - 1 if boundaries and not boundaries.announces else _LAST_POINT
+        state[_WHOLE_AGE] = (((last - _MARK) * state[_SPACING]) >> 10) + 1
+        state[_LATEST_AGE] = samples_in(_LATEST_MS, fs)
+        state[_PATIENCE] = samples_in(_NEXT_BEAT_MS, fs)
+        length = 1
+        while length <= samples_in(_LATEST_MS + _MARK * _POINT_MS + _CELL_MS, fs):
+            length += length
+        self.history: array[int] = boundaries.history if boundaries else zeros("H", length)
+        state[_RING_MASK] = len(self.history) - 1
+        self._words = zeros("H", _WORDS)
+        pointers = map(Pointers.to, (state, self._words, self.history))
+        self._parts: tuple[Any, ...] = (boundaries, emit) + tuple(pointers)
+
+    def begin(self, position: int) -> None:
+        """A signal starts, or comes back after a gap."""
+        _forget(self._state, self._words)
+        if self._parts[0]:
+            self._parts[0].begin(position)
+
+    def add(self, beat: "array[int]") -> None:
+        """Take a BEAT's fields."""
+        decided = beat[_BEAT_PEAK] + beat[_BEAT_AGE]
+        if self._state[_QUEUED]:
+            self.advance(decided)
+        if self._parts[0]:
+            self._parts[0].add(beat)
+        else:
+            self._parts[1](_BEAT, beat, _BEAT_FIELDS)
+        _enqueue(self._state, beat, decided)
+        self.advance(decided)
+
+    @micropython.viper
+    def advance(self, latest: int) -> int:
+        """Label the beats that can be by the sample of this number."""
+        boundaries, emit, slots, words, ring = self._parts
+        state = ptr32(slots)
+        while state[_QUEUED] and int(_decide(slots, words, ring, latest)):
+            if boundaries and boundaries.waiting:
+                boundaries.advance(state[_LABEL_PEAK] + state[_LABEL_AGE])
+            emit(_LABEL, self._state, _LABEL_FIELDS)
+        if boundaries and boundaries.waiting:
+            boundaries.advance(latest)
+        self.waiting = True if state[_QUEUED] else boundaries and boundaries.waiting
+        return 0
+
+    def finish(self, position: int) -> None:
+        """The signal has ended before `position`. A beat that it cuts short is unknown."""
+        if self._parts[0]:
+            self._parts[0].finish(position)
+        self._state[_HAS_ENDED] = 1
+        self.advance(position - 1)
