@@ -3,6 +3,8 @@
 import csv
 import logging
 import math
+import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _TIME, _REPORTED, _LABEL = "time_s", "reported_s", "label"
 _SEPARATORS = ",;\t| "
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _NOT_BEATS = (".hea", ".dat", ".edf", ".xws", ".html", ".xml", ".json", ".png")
 
@@ -92,11 +95,12 @@ def rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
         for number, line in enumerate(chain.from_iterable(TextFile(file, path).blocks()), 1):
             if not names:
                 names, separator = _header(line)
-            elif line.strip(_SEPARATORS + '"') and not line.lstrip().startswith("#"):
+            elif line.strip(_SEPARATORS + '"') and not _COMMENT.match(line):
                 cells = _split(line, separator)
                 if any(cells[len(names) :]):
                     raise InputError(f"{path}, line {number}: there are more cells than columns")
-                if [cell.lower() for cell in cells] != names:  # joined files repeat the header
+                # Joined files repeat the header, and a row of units may follow it.
+                if _names(cells) != names and not _is_units_row(cells, names):
                     yield number, dict(zip(names, cells, strict=False))
     if not names:
         raise InputError(f"{path} has no column called {_TIME}, for the beats' times in seconds")
@@ -104,13 +108,22 @@ def rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
 
 def _header(line: str) -> tuple[list[str], str]:
     """The columns' names and their separator, or no names if this line is no header."""
-    line = line.lstrip("#% ").lower()
+    line = line.lstrip("#% ")
     for separator in _SEPARATORS:
-        names = _split(line, separator)
+        names = _names(_split(line, separator))
         if _TIME in names:
             # In a single column, a comma is a decimal mark.
             return names, separator if len(names) > 1 else ";"
     return [], ""
+
+
+def _names(cells: list[str]) -> list[str]:
+    """With "Time (s)" as time_s."""
+    return ["_".join(re.findall(r"[^\W_]+", cell.lower())) for cell in cells]
+
+
+def _is_units_row(cells: list[str], names: list[str]) -> bool:
+    return dict(zip(names, _names(cells), strict=False)).get(_TIME) in ("s", "sec", "seconds")
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -120,8 +133,9 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def number(cell: str, column: str, where: str) -> float:
+    plain = unicodedata.normalize("NFKC", cell).removesuffix("s" * column.endswith("_s"))
     try:
-        value = float(cell.replace(",", ".").replace("−", "-"))
+        value = float(plain.replace(",", ".").replace("−", "-"))
     except ValueError:
         value = math.nan
     if not math.isfinite(value):

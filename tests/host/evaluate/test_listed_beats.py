@@ -52,6 +52,7 @@ def test_what_detect_writes_scores_as_the_detector_does(name, tmp_path):
         'My detector\n\n"n";"time_s"\n1;"0,6"\n;\n2;1,45',
         "# time_s\treported_s\n0.6\t0.8\n1.45\t\n",
         "n  time_s\n1  6e-1\n2  1.45\n",
+        "Time (s)\n[s]\n# a note\n0.6 s\n1.45 s\n",
         ",time_s\n0,1.45\n,time_s\n1,0.6\n",
     ],
 )
@@ -66,6 +67,7 @@ def test_lists_as_people_save_them(text, tmp_path):
         ({}, (), "no beats for demo"),
         ({"demo.csv": "0.6\n1.4\n"}, (), "no column called time_s"),
         ({"demo.csv": "time_s\n0.6\nn/a\n"}, (), "line 3: time_s must be a number"),
+        ({"demo.csv": "time_s\n#DIV/0!\n"}, (), "line 2: time_s must be a number"),
         ({"demo.csv": "n,time_s\n1,0,6\n"}, (), "line 2: there are more cells"),
         ({"demo.csv": "time_s\n216\n520\n"}, (), "not sample numbers"),
         ({"demo.qrs": "odd"}, (), "truncated"),
