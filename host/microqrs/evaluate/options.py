@@ -92,15 +92,14 @@ class RunOptions:
     def is_black_box(self) -> bool:
         return self.via in ("pin", "hrs")
 
-    @property
-    def runs_a_detector(self) -> bool:
-        """Whether the beats come from `settings`."""
-        return not self.beats and self.via in ("serial", "dac")
-
     def open(self, record: str) -> Recording:
         return open_record(record, channel=self.channel, fs_hz=self.fs_hz, seconds=self.seconds)
 
     def run(self, recording: Recording, progress: Progress | None = None) -> Run:
+        run = self._run_without_delay(recording, progress)
+        return replace(run, subject=self.subject) if run.foreign else run
+
+    def _run_without_delay(self, recording: Recording, progress: Progress | None) -> Run:
         if self.target and self.is_black_box:
             from microqrs.evaluate.black_box import replay_black_box  # SciPy is slow to load
 

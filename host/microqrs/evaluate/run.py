@@ -47,6 +47,7 @@ class Run:
     target: Target | None = None
     _: KW_ONLY
     foreign: bool = False  # the beats are a list's or a device's, and `settings` played no part
+    subject: str | None = None  # where foreign beats came from, in words
     symbols: NDArray[np.str_] | None = None  # a WFDB code for each beat, if they were classified
     delay_s: float | None = None  # a constant delay that has been taken off the beats' times
 

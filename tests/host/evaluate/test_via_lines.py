@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from microqrs import replay as api_replay
+from microqrs import write_report
 from microqrs.common.errors import LinkError
 from microqrs.device.link.transport import Transport
 from microqrs.device.targets import Target
@@ -159,3 +161,9 @@ def test_the_command_gives_status_3_for_such_a_device(monkeypatch):
 )
 def test_options_that_do_not_go_with_it(options, said):
     assert said in microqrs("score", "demo", "--via", "lines", *options).refusal(2)
+
+
+def test_a_report_from_python_does_not_credit_our_detector(monkeypatch, tmp_path):
+    monkeypatch.setattr(Target, "open", lambda *_: Scripted(from_300(lambda n: b"%d -1\n" % n)))
+    write_report(api_replay("demo", target="/dev/x", via="lines", seconds=2), tmp_path / "r.html")
+    assert "Scores the device on /dev/x." in (tmp_path / "r.html").read_text(encoding="utf-8")

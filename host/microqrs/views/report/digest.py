@@ -41,6 +41,7 @@ class Budget(NamedTuple):
 class Digest:
     result: RecordScore
     beat_count: int  # in all of the record
+    subject: str | None  # where the beats came from, if not from a detector
     channel: str
     synthetic: bool
     duration_s: float
@@ -71,6 +72,7 @@ def make_digest(run: Run, result: RecordScore, budget: Budget) -> Digest:
     return Digest(
         result,
         beat_count=len(beats),
+        subject=run.subject,
         channel=run.recording.channel,
         synthetic=run.recording.synthetic,
         duration_s=run.recording.duration_s,
