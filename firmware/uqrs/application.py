@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from uqrs.ble.port import Peripheral
     from uqrs.ble.radio import Radio
     from uqrs.meter import Meter
+    from uqrs.outputs.log.writer import Log
     from uqrs.protocol import Emit
 
     class Output(Protocol):
@@ -32,6 +33,7 @@ class Application:
     ) -> None:
         self.hardware = hardware
         self.closed = False
+        self.log: Log | None = None
         self.measurement = Measurement(profile, Rig(profile, hardware), self.say)
         self.sleep: Callable[[int], None] = hardware.wait  # the radio works meanwhile
         self._profile = profile
@@ -60,6 +62,11 @@ class Application:
         try:
             for fault in faults:
                 self.measurement.add_lasting_fault(fault.encode())
+            if "log" in self._profile:
+                from uqrs.outputs.log.writer import Log
+
+                self.log = Log(self.measurement, self._profile["log"])
+                self._add_output(self.log)
             self.measurement.sample_unasked(may_fail=self._radio is not None or not self._sessions)
             if self._profile["watchdog_ms"]:
                 self._feed_watchdog = self.hardware.watchdog(self._profile["watchdog_ms"])

@@ -70,6 +70,7 @@ class Measurement:
         self.started_ms = 0  # when they last did, from the first time
         self.lasting_faults: list[bytes] = []  # told to every newcomer
         self.pipeline: Any = None
+        self.tap: Callable[[array[int], int], None] | None = None  # takes each block of samples
         self._listeners: list[Emit] = []
         self._say = say
         self._sampler = rig.sampler
@@ -160,7 +161,7 @@ class Measurement:
             self._say(memory.PLAIN_FAULT)
         self.rate_hz = rate_hz
         self._rate = RateMeter(self._sampler.state, rate_hz)
-        self._description = {
+        self.description = {
             "fs": rate_hz,
             "counts_per_mv": front_end.counts_per_mv,
             "zero": front_end.zero_counts,
@@ -169,7 +170,7 @@ class Measurement:
         }
         for analysis in ("boundaries", "classes"):
             if settings.get(analysis):
-                self._description[analysis] = 1
+                self.description[analysis] = 1
         self._player = player
         self._synthetic = front_end.kind == "test"
         if self._synthetic:
@@ -201,7 +202,7 @@ class Measurement:
 
     def describe(self) -> bytes:
         """The body of a STREAM."""
-        description = self._description
+        description = self.description
         description["pacing"] = self.rig.pacer.kind
         description["position"] = self.pipeline.position
         description["state"] = self.pipeline.status.state
@@ -278,6 +279,8 @@ class Measurement:
                     self._raw[0] = self.pipeline.position
                     field_count = _widen(self._raw, self._block, count)
                 subscriber.event(protocol.RAW, self._raw, field_count)
+        if self.tap is not None:
+            self.tap(self._block, count)
         self.pipeline.process(self._block, 0, count)
 
     def _emit(self, kind: int, fields: "array[int]", count: int) -> None:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Sensor:
-    """Starts sampling. Public: poll, async for, close, with, status, bpm and health."""
+    """Starts sampling. Public: poll, async for, close, with, status, bpm, health, logging."""
 
     _open: "Sensor | None" = None
 
@@ -51,6 +51,11 @@ class Sensor:
     @property
     def health(self) -> "Health":
         return self._reader().health()
+
+    @property
+    def logging(self) -> bool:
+        log = self.application.log
+        return log is not None and log.recording
 
     def close(self) -> None:
         self._close(True)

@@ -10,6 +10,7 @@ TYPE_CHECKING = False  # not typing's: until this file has run, Ctrl-C gives a t
 if TYPE_CHECKING:
     from microqrs import events as events
     from microqrs.analysis.account import Account as Account
+    from microqrs.analysis.beat_files import read_beats as read_beats
     from microqrs.analysis.hrv import Variability as Variability
     from microqrs.analysis.table import Beats as Beats
     from microqrs.api.costs import bench as bench
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from microqrs.api.live import follow as follow
     from microqrs.api.live import listen as listen
     from microqrs.api.live import watch as watch
+    from microqrs.api.logs import PulledRun as PulledRun
+    from microqrs.api.logs import pull as pull
     from microqrs.api.measurements import redraw as redraw
     from microqrs.api.measurements import variability as variability
     from microqrs.api.records import replay as replay
@@ -46,9 +49,11 @@ _NAMES_BY_MODULE = {
     "api.costs": ["bench", "bench_load"],
     "api.emulation": ["emulate"],
     "api.live": ["Listening", "follow", "listen", "watch"],
+    "api.logs": ["PulledRun", "pull"],
     "api.measurements": ["redraw", "variability"],
     "api.records": ["replay", "score", "score_beats", "write_beats", "write_report"],
     "api.signals": ["BeatStream", "detect"],
+    "analysis.beat_files": ["read_beats"],
     "analysis.hrv": ["Variability"],
     "evaluate.matching": ["Score"],
     "analysis.table": ["Beats"],

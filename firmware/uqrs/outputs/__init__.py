@@ -1,1 +1,1 @@
-"""What a board shows by itself: plain text, and an LED."""
+"""What a board shows by itself: plain text, an LED, and the log."""

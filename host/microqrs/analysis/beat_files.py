@@ -1,5 +1,6 @@
 """Beats without their signal, read back: from a beat CSV, or from a file of a board's log."""
 
+import dataclasses
 import itertools
 import logging
 import math
@@ -7,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from microqrs.analysis.table import Beats, Column
+from microqrs.analysis.table import Beats, Column, tabulate
 from microqrs.common.errors import InputError
 from microqrs.records import beat_lists
+from microqrs.records.board_logs import BoardLog, read_log
+from uqrs.outputs.log.layout import SUFFIX
 from uqrs.protocol import LABEL_NAMES, STATE_NAMES
 
 _log = logging.getLogger(__name__)
@@ -23,6 +26,8 @@ def holds_beats(record: str | Path) -> bool:
     """Whether it is a log, or a table with the two columns that no recording has together."""
     path = Path(record)
     try:
+        if path.suffix.lower() == SUFFIX:
+            return True
         if not path.is_file():  # a pipe can be read only once
             return False
         with path.open("rb") as file:
@@ -37,13 +42,25 @@ def read_beats(path: str | Path, *, seconds: float | None = None) -> Beats:
     """The beats in a CSV that `pull` or `--out` wrote, or in a board's own .uql file."""
     path = Path(path)
     try:
-        beats = _from_csv(path)
+        beats = _from_log(path) if path.suffix.lower() == SUFFIX else _from_csv(path)
     except OSError as error:
         raise InputError(f"cannot use {path}: {error.strerror or error}") from error
     if seconds is None:
         return beats
     early = beats.time_s < seconds
     return Beats(**{key: column[early] for key, column in vars(beats).items()})
+
+
+def beats_in_log(log: BoardLog) -> Beats:
+    beats = tabulate(log.events, log.rate_hz or 1, measured_rate_hz=log.measured_rate_hz)
+    return dataclasses.replace(beats, reported_s=np.full(len(beats), np.nan))
+
+
+def _from_log(path: Path) -> Beats:
+    log = read_log(path.read_bytes(), str(path))
+    if log.losses.damaged_bytes:
+        _log.warning("%s: %d bytes are cut off or damaged", path, log.losses.damaged_bytes)
+    return beats_in_log(log)
 
 
 def _from_csv(path: Path) -> Beats:

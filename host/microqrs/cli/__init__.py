@@ -25,6 +25,7 @@ COMMANDS = (
     "flash",
     "emulate",
     "monitor",
+    "pull",
     "report",
     "hrv",
     "study",

@@ -169,7 +169,7 @@ def _warn_of_a_late_trigger(settings: Mapping[str, Any]) -> None:
 
 def _check_radio(settings: Mapping[str, Any], profile: Profile) -> None:
     if "ble" not in settings:
-        if settings.get("links") == []:
+        if settings.get("links") == [] and "log" not in settings:
             raise InputError("with no links and no [ble] section, the board could tell nobody")
     elif profile.runtime == "circuitpython" and profile.chip and profile.chip.family == "rp2":
         raise InputError("CircuitPython has no BLE on a Pico W; use MicroPython, or remove [ble]")

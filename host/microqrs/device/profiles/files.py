@@ -17,7 +17,7 @@ _IN_WHEEL = Path(__file__).parent / "boards"
 FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[4] / "boards"
 NAMES = tuple(sorted(path.stem for path in FOLDER.glob("*.toml")))
 
-_REMOVABLE = ("led", "lead_off", "i2c", "trigger", "switches", "dac", "ble")
+_REMOVABLE = ("led", "lead_off", "i2c", "trigger", "switches", "dac", "ble", "log")
 _MOST_BYTES = 1 << 16
 # What editors and web pages slip in, and TOML has no use for.
 _INVISIBLE = {0xA0: " ", 0xFEFF: None, 0x200B: None, 0x1A: None, 0: None}
