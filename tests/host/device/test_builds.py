@@ -76,12 +76,12 @@ for folder in ("/uqrs/detectors", "/uqrs/plain/detectors"):
     uqrs.detectors.__path__ = sys.path[0] + folder
     push = uqrs.detector(fs=250).push
     print([n for n in range(2000) if push(max(0, 200 - 40 * abs(n % 200 - 100))) >= 0])
-    print(sys.modules["uqrs.detectors.fusion"].__file__)
+    print([module.__file__ for name, module in sys.modules.items() if ".fusion" in name])
     for name in [name for name in sys.modules if ".fusion" in name]:
         del sys.modules[name]
 """)
     beats, _, twins_beats, twins_file = printed.splitlines()
-    assert "/plain/" in twins_file
+    assert twins_file.count("/plain/") == twins_file.count(".mpy") == 1
     assert beats == twins_beats and len(json.loads(beats)) >= 8
 
 

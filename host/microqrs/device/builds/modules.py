@@ -14,11 +14,11 @@ from microqrs.device.builds.cross import cross_compile
 from microqrs.device.builds.folding import fold_constants
 from microqrs.device.builds.scopes import Kernel, viper_functions
 from microqrs.device.builds.shortening import shorten_names
+from microqrs.device.builds.twins import twin_trees
 
-# An ESP32 never frees machine code, so it also gets these packages as bytecode, under uqrs/plain.
+# An ESP32 never frees machine code, so it also gets bytecode twins, under uqrs/plain.
 # x64 is the unix port's, on which that fallback is tested.
 _TWINNED_ARCHITECTURES = ("xtensawin", "rv32imc", "x64")
-_TWINNED_PACKAGES = ("uqrs/detectors/", "uqrs/analysis/")
 _COMPILED_FLAG = ("uqrs/viper.py", "_COMPILED")
 
 
@@ -54,9 +54,10 @@ def build_modules(
                 xtensa.refuse_miscompiles(tree, file)
             modules.files[name] = cross_compile(tree, file, architecture, line_numbers)
             modules.functions[file] = [function for function, _ in viper_functions(tree)]
-        if architecture in _TWINNED_ARCHITECTURES and file.startswith(_TWINNED_PACKAGES):
-            twin = cross_compile(plain.without_viper(tree), file, None, line_numbers)
-            modules.files[name.replace("uqrs/", "uqrs/plain/", 1)] = twin
+    if architecture in _TWINNED_ARCHITECTURES:
+        for file, tree in twin_trees(trees, smallest).items():
+            twin = cross_compile(tree, file, None, line_numbers)
+            modules.files[_mpy_name(file).replace("uqrs/", "uqrs/plain/", 1)] = twin
     return modules
 
 

@@ -107,12 +107,12 @@ def _meanings(file: str, tree: ast.Module) -> dict[str, Meaning | _Import]:
                 meanings[name] = Kernel(file, node)
             case ast.ImportFrom(str(module), aliases, 0):
                 meanings |= {a.asname or a.name: _Import(module, a.name) for a in aliases}
-    bindings = Counter(_bound_names(tree))
+    bindings = Counter(bound_names(tree))
     bindings.update(name for n in ast.walk(tree) if isinstance(n, ast.Global) for name in n.names)
     return {name: meaning for name, meaning in meanings.items() if bindings[name] == 1}
 
 
-def _bound_names(node: ast.AST) -> Iterator[str]:
+def bound_names(node: ast.AST) -> Iterator[str]:
     for child in ast.iter_child_nodes(node):
         match child:
             case ast.FunctionDef(name) | ast.AsyncFunctionDef(name) | ast.ClassDef(name):
@@ -122,4 +122,4 @@ def _bound_names(node: ast.AST) -> Iterator[str]:
             case ast.alias(name, alias):
                 yield alias or name
             case _:
-                yield from _bound_names(child)
+                yield from bound_names(child)

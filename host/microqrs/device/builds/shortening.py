@@ -23,7 +23,7 @@ _PUBLIC_FILES = (
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 
 
-def shorten_names(trees: Mapping[str, ast.Module]) -> None:
+def shorten_arguments(trees: Mapping[str, ast.Module]) -> None:
     """Changes the trees."""
     nodes = [node for tree in trees.values() for node in ast.walk(tree)]
     spelt = {node.value for node in nodes if isinstance(node, ast.Constant)}
@@ -31,6 +31,13 @@ def shorten_names(trees: Mapping[str, ast.Module]) -> None:
     for file, tree in trees.items():
         if file not in _PUBLIC_FILES:
             _shorten_arguments(tree, {*spelt, *keywords, *vars(builtins), "self"})
+
+
+def shorten_names(trees: Mapping[str, ast.Module]) -> None:
+    """The arguments, and the attributes too."""
+    shorten_arguments(trees)
+    nodes = [node for tree in trees.values() for node in ast.walk(tree)]
+    spelt = {node.value for node in nodes if isinstance(node, ast.Constant)}
     fixed = {*spelt, *_fixed_attributes(nodes)}
     for family in _families(trees):
         attributes = [
