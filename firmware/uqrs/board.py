@@ -1,6 +1,5 @@
 """The stock application: a sensor that reports on its links until Ctrl-C."""
 
-from uqrs.profile import with_console
 from uqrs.sensor import Sensor
 
 TYPE_CHECKING = False
@@ -9,5 +8,11 @@ if TYPE_CHECKING:
 
 
 def main(profile: "dict[str, Any]") -> None:
-    with Sensor(with_console(profile, "framed")) as sensor:
+    with Sensor(_streaming(profile)) as sensor:
         sensor.application.run()
+
+
+def _streaming(profile: "dict[str, Any]") -> "dict[str, Any]":
+    from uqrs.profile import with_console  # here, so that the module can be unloaded
+
+    return with_console(profile, "framed")

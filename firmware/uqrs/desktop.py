@@ -10,7 +10,7 @@ from uqrs.host.framed import FramedLink
 from uqrs.host.session import Session
 from uqrs.measurement import BLOCK_MS, Measurement
 from uqrs.profile import complete
-from uqrs.sources.pacing import DeadlinePacer
+from uqrs.sources.deadlines import DeadlinePacer
 from uqrs.sources.rig import Rig
 
 TYPE_CHECKING = False

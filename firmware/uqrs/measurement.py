@@ -8,7 +8,6 @@ from uqrs import memory, protocol
 from uqrs.arrays import zeros
 from uqrs.clock import TICKS_MASK, since, ticks_ms
 from uqrs.pipeline import Pipeline
-from uqrs.profile import merged
 from uqrs.protocol import POSITION_MASK
 from uqrs.sources.rate import RateMeter
 from uqrs.sources.rig import switched
@@ -144,8 +143,8 @@ class Measurement:
         """Begin again at sample 0, with what a host asked for laid over the profile."""
         self._stop()
         self._asked = asked
-        own = {"fs": self._profile["rate_hz"]} if "detector" in asked else self._own_settings()
-        settings = merged(own, asked)
+        settings = {"fs": self._profile["rate_hz"]} if "detector" in asked else self._own_settings()
+        settings.update(asked)
         rate_hz = settings["fs"]
         if not isinstance(rate_hz, int) or rate_hz <= 0:
             raise ValueError(f"cannot sample at {rate_hz} Hz")

@@ -26,7 +26,8 @@ class Sensor:
         if Sensor._open:  # left by a program that ended without closing it; there is one timer
             Sensor._open.close()
         self.application = startup.start(profile)
-        memory.unload("uqrs.startup")
+        for finished in ("startup", "profile", "ble.start"):
+            memory.unload("uqrs." + finished)
         self._readings: Readings | None = None
         Sensor._open = self
         if _in_a_task():

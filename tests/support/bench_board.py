@@ -7,7 +7,7 @@ from uqrs.host.framed import FramedLink
 from uqrs.host.session import Session
 from uqrs.measurement import Measurement
 from uqrs.profile import complete
-from uqrs.sources.pacing import DeadlinePacer
+from uqrs.sources.deadlines import DeadlinePacer
 from uqrs.sources.rig import Rig
 
 

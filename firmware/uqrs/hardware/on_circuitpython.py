@@ -7,7 +7,7 @@ import digitalio
 import microcontroller
 
 from uqrs.clock import polling, since, ticks_ms
-from uqrs.sources.pacing import DeadlinePacer
+from uqrs.sources.deadlines import DeadlinePacer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

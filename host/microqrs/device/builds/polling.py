@@ -10,7 +10,7 @@ import re
 SETTINGS_FILE = "settings.toml"
 
 # These define what the others call.
-_LEFT_ALONE = ("uqrs/clock.py", "uqrs/viper.py", "uqrs/sources/pacing.py")
+_LEFT_ALONE = ("uqrs/clock.py", "uqrs/viper.py", "uqrs/sources/deadlines.py")
 _IMPORT = "from uqrs.clock import polling as _polling, ticks_ms as _polled_ms"
 _POLL = "if _polled_ms() != _polling[0]: _polling[1]()"
 # The sampler's calls go on top of whichever loop is running, and the default 1536 is too small.

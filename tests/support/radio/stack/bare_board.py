@@ -5,7 +5,7 @@ import sys
 import time
 
 import uqrs.board
-from uqrs.sources.pacing import DeadlinePacer
+from uqrs.sources.deadlines import DeadlinePacer
 
 
 class _Unplugged:
