@@ -29,7 +29,7 @@ from microqrs.cli import options, output
     "timeout_s",
     type=float,
     metavar="SECONDS",
-    help="How long the board may be silent in any step.",
+    help="How long the board may be silent at any stage.",
 )
 @options.json_option
 def flash(

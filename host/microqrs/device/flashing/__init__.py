@@ -60,7 +60,7 @@ def flash(
     `install`, or an `image`, first installs MicroPython. `drive` is the CIRCUITPY or BOOTSEL
     drive, where it cannot be found. `firmware` is a copy of the uqrs package to use instead.
     `main` is a program that then takes the stock application's place. `timeout_s` is how long
-    the board may be silent in any step.
+    the board may be silent at any stage.
     """
     profile = load_profile(board).with_detector(
         detector, plain_parameters(parameters or {}), bool(firmware)

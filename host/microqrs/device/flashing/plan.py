@@ -1,6 +1,6 @@
 """What has to change on a board, worked out from what it holds.
 
-The steps go in the order of Plan's fields. The start-up file goes first and comes back last, so a
+It is done in the order of Plan's fields. The start-up file goes first and comes back last, so a
 board never starts half a firmware, and the next flash finds what is missing by its digests.
 """
 

@@ -62,7 +62,7 @@ def chip_named_in(description: str) -> str | None:
 
 
 class Remote:
-    """`timeout_s`, if given, is how long the board may be silent in any step."""
+    """`timeout_s`, if given, is how long the board may be silent at any stage."""
 
     def __init__(self, port: str, timeout_s: float | None = None) -> None:
         self._timeout_s = timeout_s

@@ -99,7 +99,7 @@ class Circuit:
     def _patient_at(self, time_s: float) -> float:
         whole, part = divmod(max(time_s - self.patient_from_s, 0) * self._patient_hz, 1)
         signal = self._patient_mv
-        before, after = (signal[(int(whole) + step) % len(signal)] for step in (0, 1))
+        before, after = (signal[(int(whole) + ahead) % len(signal)] for ahead in (0, 1))
         millivolts = before + part * (after - before)
         return millivolts if millivolts == millivolts else 0.0  # NaN is a gap
 

@@ -1,4 +1,4 @@
-"""A Raspberry Pi Pico on rp2040py, run in steps of its own time from the calling thread."""
+"""A Raspberry Pi Pico on rp2040py, run in slices of its own time from the calling thread."""
 
 from collections import deque
 from collections.abc import Callable, Mapping

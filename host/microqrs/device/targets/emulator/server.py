@@ -1,4 +1,4 @@
-"""An emulated board's console on a TCP port of this computer, kept in step with the real clock."""
+"""An emulated board's console on a TCP port of this computer, paced by the real clock."""
 
 import logging
 import select
