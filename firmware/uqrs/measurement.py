@@ -268,6 +268,7 @@ class Measurement:
         self.running = False
         self.rig.stop()
         self._sampler.count_fault(error)
+        self._report_health()  # so that a host hears of the cause before the restart
         self.start(self._asked, self._player)
 
     def _process(self, count: int) -> None:

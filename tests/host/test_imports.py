@@ -92,8 +92,6 @@ def test_a_stage_knows_nothing_of_later_ones(graph):
     [
         ("uqrs.host", "uqrs.detectors"),
         ("microqrs.reference", "microqrs.records"),
-        ("microqrs.cli", "microqrs.evaluate"),
-        ("microqrs.cli", "microqrs.views"),
         ("microqrs.device.link", "microqrs.records"),
     ],
 )
@@ -101,3 +99,10 @@ def test_parts_that_must_stay_apart(graph, part, knows_nothing_of):
     members = [name for name in graph if f"{name}.".startswith(f"{part}.")]
     assert members
     assert not [each for n in members for each in graph[n] if each.startswith(knows_nothing_of)]
+
+
+def test_the_command_line_calls_only_the_public_face(graph):
+    commands = [name for name in graph if part_of(name) == ("microqrs", "cli")]
+    reached = {part_of(each) for name in commands for each in graph[name]}
+    host_parts = {part for package, part in reached if package == "microqrs"}
+    assert host_parts == {"__init__", "api", "cli", "common", "studies"}

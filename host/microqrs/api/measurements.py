@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 def variability(beats: Beats | Run | Listening) -> hrv.Variability:
     """Heart rate variability. It equals `microqrs hrv` for a Run whose beats have boundaries."""
-    account = beats.account if isinstance(beats, Run) else None
+    source = beats
     if isinstance(beats, Run | Listening):
         beats = beats.beats
     if not isinstance(beats, Beats):
@@ -30,7 +30,14 @@ def variability(beats: Beats | Run | Listening) -> hrv.Variability:
             "and those that slip through inflate the figures; ask for boundaries=True "
             "or classes=True"
         )
-    return hrv.variability(beats, account)
+    return variability_of(source if isinstance(source, Run) else beats)
+
+
+def variability_of(source: Beats | Run) -> hrv.Variability:
+    """Without the advice to a programmer, which a user of the command could not follow."""
+    if isinstance(source, Run):
+        return hrv.variability(source.beats, source.account)
+    return hrv.variability(source)
 
 
 def redraw(source: Run | Listening | Iterable[Listening]) -> Iterator[redrawing.Drawing]:

@@ -9,7 +9,7 @@ import click
 from microqrs.cli import measurements, options, output
 
 if TYPE_CHECKING:
-    from microqrs.analysis.hrv import Variability
+    from microqrs import Variability
     from microqrs.common.settings import Settings
 
 _LINES = {
@@ -57,9 +57,8 @@ def hrv(
     that have labels, those say which beats are ectopic.
     """
     from microqrs import open_record, run_reference
-    from microqrs.analysis.beat_files import holds_beats, read_beats
-    from microqrs.analysis.hrv import variability
-    from microqrs.api.measurements import measured_in
+    from microqrs.api.beat_files import holds_beats, read_beats
+    from microqrs.api.measurements import measured_in, variability_of
 
     about: dict[str, Any]
     if holds_beats(record):
@@ -68,7 +67,7 @@ def hrv(
         if classes and not beats.labelled:
             raise click.UsageError(f"{record} has no labels, and no ECG from which to make them")
         about = {"record": record, "synthetic": None, "signal": None}
-        _print_result(about, ": beats alone", variability(beats), tachogram, as_json)
+        _print_result(about, ": beats alone", variability_of(beats), tachogram, as_json)
         return
     recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)
     settings = dataclasses.replace(settings, boundaries=not classes, classes=classes)
@@ -77,7 +76,7 @@ def hrv(
     about = {"record": record, "synthetic": recording.synthetic, "signal": run.account.figures()}
     about |= measured_in(record, run)
     what = ": a synthetic ECG" if recording.synthetic else ""
-    _print_result(about, what, variability(run.beats, run.account), tachogram, as_json)
+    _print_result(about, what, variability_of(run), tachogram, as_json)
     output.tell_accounts({record: run.account})
 
 

@@ -24,7 +24,7 @@ def report(record: str, run_options: "RunOptions", out: Path | None) -> int:
     or demo. With --target, the beats are a board's, and are compared with the reference's.
     RECORD may also be beats alone, as pull and --out write them.
     """
-    from microqrs.analysis.beat_files import holds_beats, read_beats
+    from microqrs.api.beat_files import holds_beats, read_beats
     from microqrs.api.outputs import Outputs
     from microqrs.api.scoring import evaluate_run
 

@@ -89,7 +89,7 @@ def test_numpys_numbers_will_do_wherever_pythons_do():
         delay.run(material, np.array([2])),
     ):
         (rows,) = json.loads(json.dumps(result.tables)).values()
-        assert len(rows) == 2
+        assert len(rows) == (3 if result.study == "delay" else 2)  # a row for each method
 
 
 def test_variability_equals_the_command_or_says_why_not(caplog):
@@ -135,7 +135,7 @@ def test_a_run_without_annotations_has_no_score(tmp_path):
         (lambda: microqrs.Settings("box", {"bits": "8"}), "not '8'"),
         (lambda: microqrs.detect([], 250, detector=microqrs.Settings()), "a name, not Settings"),
         (lambda: microqrs.write_beats(short_run().beats, "beats.csv"), "not Beats"),
-        (lambda: microqrs.write_report(short_run().beats, "page.html"), "not Beats"),
+        (lambda: microqrs.write_report([0.6, 1.4], "page.html"), "not list"),
         (lambda: microqrs.variability([0.8, 0.9]), "not list"),
         (lambda: microqrs.redraw(short_run()), "without compress"),
         (lambda: microqrs.redraw(short_run().beats), "not Beats"),

@@ -9,9 +9,11 @@ import microqrs as api
 from microqrs.device.flashing import ports
 from microqrs.records.synthetic import demo
 from support.commands import microqrs
+from support.live import profile
 from support.needs import needs_image, needs_pty, needs_unix
 from support.planting import planted
 from support.recordings import as_recording
+from support.stand_in_board import StandInBoard, as_target
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "my_detector.py"
 SOURCE = EXAMPLE.read_text(encoding="utf-8")
@@ -150,3 +152,12 @@ def test_a_detector_added_to_a_copy_of_the_firmware(tmp_path):
     assert (mine["mismatches"], mine["median_delay_ms"]) == (None, okada["median_delay_ms"])
     assert "vote, mine" in microqrs("replay", *options, "mien").refusal(2)
     assert "unknown detector" in microqrs("replay", *SHORT, "--detector", "mine").refusal(2)
+
+
+def test_an_exception_while_the_board_samples_names_the_line_too(tmp_path, monkeypatch):
+    path = edited(tmp_path, "return 1 // 0")
+    folder = api.Settings(str(path)).file.folder()
+    with StandInBoard(profile(), before=f"sys.path.append({str(folder)!r})") as board:
+        options = ("--via", "dac", "--target", as_target(board, monkeypatch), "--detector", path)
+        line = microqrs("replay", *SHORT, *options).refusal(2)
+    assert f"{path}, line {REPORT_LINE}: ZeroDivisionError" in line

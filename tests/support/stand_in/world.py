@@ -327,6 +327,7 @@ def run(profile, before, program=""):
     class sys_module:
         stdin = stdout = _Console()
         modules = sys.modules
+        print_exception = sys.print_exception
 
         class implementation:
             name, version = sys.implementation.name, sys.implementation.version
