@@ -3,8 +3,7 @@
 import argparse
 from pathlib import Path
 
-from tools.train_classes.corpus import read_patients
-from tools.train_classes.dataset import make_dataset, train
+from tools.train_classes.dataset import DATASET_HELP, load_dataset, train
 from tools.train_classes.fitting import WIDTHS
 from tools.train_classes.writing import source
 
@@ -14,8 +13,9 @@ _WEIGHTS = Path(__file__).parents[2] / "firmware/uqrs/analysis/classes/weights.p
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=_WEIGHTS)
+    parser.add_argument("--dataset", type=Path, help=DATASET_HELP)
     arguments = parser.parse_args()
-    weights = train(make_dataset(read_patients()))
+    weights = train(load_dataset(arguments.dataset))
     arguments.out.write_text(source(weights, WIDTHS), encoding="ascii", newline="\n")
 
 

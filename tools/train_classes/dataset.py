@@ -1,6 +1,7 @@
 """Every example's beats as the network sees them, and fitting to some patients' alone."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +12,16 @@ from microqrs.reference.classes.measures import add_next_interval, blank_memory,
 from microqrs.reference.classes.network import features
 from microqrs.reference.primitives import cut_waves
 from tools.train_classes import synthesis
-from tools.train_classes.corpus import RATE_HZ, Patient, read_noises
+from tools.train_classes.corpus import RATE_HZ, Patient, read_noises, read_patients
 from tools.train_classes.examples import UNTAUGHT, Example, examples_of
 from tools.train_classes.fitting import fit
 from uqrs.analysis import waves
 from uqrs.analysis.classes import layout
 
 SEED = 1
-STEPS = 40_000
+STEPS = 16_000  # more fits the patients at hand better, and others worse
 FOLDS = 4
+DATASET_HELP = "keep the examples in this file, and use them again if it exists"
 
 _LABEL_WEIGHTS = np.array([1, 3, 3, 1.5])
 _KIND_WEIGHTS = {"whole": 1, "noisy": 1, "synthetic": 0.4}
@@ -38,7 +40,18 @@ def fold_of(number: int) -> int:
     return number % FOLDS
 
 
-def make_dataset(patients: Sequence[Patient]) -> Dataset:
+def load_dataset(kept_at: Path | None) -> Dataset:
+    """From that file if it exists. Otherwise it is made, which takes minutes, and kept there."""
+    if kept_at and kept_at.exists():
+        return Dataset(**np.load(kept_at))
+    dataset = _make_dataset(read_patients())
+    if kept_at:
+        with kept_at.open("wb") as file:
+            np.savez(file, **dataset._asdict())
+    return dataset
+
+
+def _make_dataset(patients: Sequence[Patient]) -> Dataset:
     random, noises = np.random.default_rng(SEED), read_noises()
     # Shapes are lent only within a fold, so none of a held-out patient's is ever fitted to.
     lenders: list[list[synthesis.Pieces]] = [[] for _ in range(FOLDS)]

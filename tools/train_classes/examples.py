@@ -23,7 +23,7 @@ UNTAUGHT = -1  # fusion beats and the like, for which no label is wrong
 _LABELS = {"N": 0, "S": 1, "V": 2, "F": UNTAUGHT}
 _UNKNOWN = 3
 _EXCERPT_S = 240
-_EXCERPTS = 3  # of each lead of a patient of svdb
+_EXCERPTS = 6  # of each lead of a patient of svdb
 _SYNTHESES = 4
 _OTHER_DETECTORS = ("pan-tompkins", "box", "slope-product")
 _SWAMPED = 0.8  # the noise's slopes round a beat, over those of a usual QRS
@@ -44,9 +44,9 @@ def examples_of(
     for lead, signal in enumerate(patient.leads_mv):
         yield _example("whole", signal, 0 * signal, patient.annotations, "fusion")
         for _ in range(_EXCERPTS if patient.name.startswith("svdb") else 1):
-            excerpt, annotations = _excerpt(random, signal, patient.annotations)
+            excerpt, annotations = _excerpt(random, patient, lead)
             detector = random.choice(_OTHER_DETECTORS) if random.random() < 0.4 else "fusion"
-            noise = _noise(random, noises, excerpt, annotations, 0.07)
+            noise = _noise(random, noises, excerpt, annotations, random.choice([0.02, 0.08]))
             yield _example("noisy", excerpt, noise, annotations, str(detector))
         own = synthesis.cut_pieces(random, patient, lead)
         for _ in range(_SYNTHESES if own.is_enough else 0):
@@ -55,16 +55,22 @@ def examples_of(
             yield _example("synthetic", made, noise, annotations, "fusion")
 
 
-def _excerpt(
-    random: Generator, signal: Signal, annotations: Annotations
-) -> tuple[Signal, Annotations]:
-    """Played a little faster or slower, which changes both the rate and the widths."""
+def _excerpt(random: Generator, patient: Patient, lead: int) -> tuple[Signal, Annotations]:
+    """Played faster or slower, and seen along an axis that sways between the two leads."""
+    signal, annotations = patient.leads_mv[lead], patient.annotations
     speed = random.lognormal(0, 0.13)
     start_s = random.uniform(0, len(signal) / RATE_HZ - _EXCERPT_S * speed)
     places = start_s * RATE_HZ + speed * np.arange(_EXCERPT_S * RATE_HZ)
     times_s = (annotations.times_s - start_s) / speed
     kept = (times_s > 0) & (times_s < _EXCERPT_S)
-    excerpt = np.interp(places, np.arange(len(signal)), signal).astype(np.float32)
+    own, other = (
+        np.interp(places, np.arange(len(signal)), patient.leads_mv[each])
+        for each in (lead, 1 - lead)
+    )
+    knots = np.arange(0, len(places), RATE_HZ)
+    angles = random.normal(random.uniform(-0.8, 0.8), random.exponential(0.1), len(knots))
+    angles = np.interp(np.arange(len(places)), knots, angles)
+    excerpt = (own * np.cos(angles) + other * np.sin(angles)).astype(np.float32)
     return excerpt, Annotations(times_s[kept], annotations.symbols[kept])
 
 

@@ -22,7 +22,7 @@ _ACTIVATION_UNIT = _FEATURE_UNIT << (layout.WEIGHT_SHIFT - layout.FIRST_SHIFT)
 _MOST_WEIGHT = 127 / 2**layout.WEIGHT_SHIFT
 _DOUBT = 0.15  # of generalised cross-entropy, which lets a wrong annotation pull less
 # Added to the log odds of N, S, V and Q, since ectopic beats are shown more often than they occur.
-_PRIORS = (0, -0.9, -1.9, -0.5)
+_PRIORS = (0, -1.1, -1.5, -0.5)
 
 Layers = list[tuple[Any, Any]]
 
@@ -78,7 +78,11 @@ def _rounded(layers: Layers) -> bytes:
         biases = np.array(biases) * _ACTIVATION_UNIT
         if number == len(layers):  # lifted, as a unit's value is never negative
             biases += np.array(_PRIORS) * _ACTIVATION_UNIT + layout.MOST_ACTIVATION // 2
-        rows = np.rint(np.array(weights).T * 2**layout.WEIGHT_SHIFT).astype(np.int8)
-        for row, bias in zip(rows, biases, strict=True):
-            table += (round(bias) + 0x8000).to_bytes(2, "little") + row.tobytes()
+        rows = np.rint(np.array(weights).T * 2**layout.WEIGHT_SHIFT).astype(int)
+        if number == 1:
+            biases = biases * 2**layout.FIRST_SHIFT - layout.FEATURE_ZERO * rows.sum(axis=1)
+        else:
+            biases = biases * 2**layout.WEIGHT_SHIFT
+        for row, bias in zip(rows + 128, biases, strict=True):
+            table += (round(bias) + (1 << 23)).to_bytes(3, "little") + bytes(row.tolist())
     return table

@@ -5,7 +5,7 @@ from uqrs.analysis.classes.network import judge
 from uqrs.analysis.classes.outlines import log2
 from uqrs.analysis.waves import cut, locate
 from uqrs.arrays import samples_in, zeros
-from uqrs.viper import Pointers, const, micropython, ptr16, ptr32
+from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -72,16 +72,17 @@ _LATEST_AGE = const(7)
 _PATIENCE = const(8)
 _REPORTED = const(9)  # the sample at which the newest beat was
 _GUESS = const(10)  # for the oldest beat, while it waits for the next; otherwise 0
-_HAS_ENDED = const(11)
-_QUEUED = const(12)
-_QUEUE = const(13)  # [2 * _QUEUE_BEATS + 2] each beat's peak and RR, oldest first
-_SLOTS = const(23)
+_IS_NEW = const(11)  # nothing has been learnt of this signal
+_HAS_ENDED = const(12)
+_QUEUED = const(13)
+_QUEUE = const(14)  # [2 * _QUEUE_BEATS + 2] each beat's peak and RR, oldest first
+_SLOTS = const(24)
 # end
 
 
 @micropython.viper
 def _forget(state: ptr32, words: ptr16) -> int:
-    state[_HAS_ENDED] = 0
+    state[_IS_NEW] = 0
     second = int(log2(state[_SECOND_Q8]))
     for slot in range(_WORDS):
         words[slot] = 0
@@ -94,7 +95,7 @@ def _forget(state: ptr32, words: ptr16) -> int:
 
 @micropython.viper
 def _enqueue(state: ptr32, beat: ptr32, decided: int) -> int:
-    state[_REPORTED] = decided & _POSITION_MASK
+    state[_REPORTED] = decided
     slot = _QUEUE + 2 * state[_QUEUED]
     state[slot] = beat[_BEAT_PEAK]
     state[slot + 1] = beat[_BEAT_RR_Q8]
@@ -106,8 +107,8 @@ def _enqueue(state: ptr32, beat: ptr32, decided: int) -> int:
 def _decide(state: ptr32, words: ptr16, ring: ptr16, latest: int) -> int:
     """Fill in the oldest beat's LABEL, if that is known by the sample `latest`. Returns whether."""
     queued = state[_QUEUED]
-    if queued == 0:
-        return 0
+    if state[_IS_NEW]:
+        _forget(state, words)
     peak = state[_QUEUE]
     elapsed = (latest - peak) & _POSITION_MASK
     age = (state[_REPORTED] - peak) & _POSITION_MASK
@@ -169,44 +170,52 @@ class Classes:
         self.history: array[int] = boundaries.history if boundaries else zeros("H", length)
         state[_RING_MASK] = len(self.history) - 1
         self._words = zeros("H", _WORDS)
-        pointers = map(Pointers.to, (state, self._words, self.history))
-        self._parts: tuple[Any, ...] = (boundaries, emit) + tuple(pointers)
+        self._boundaries = boundaries
+        self._emit = emit
 
     def begin(self, position: int) -> None:
         """A signal starts, or comes back after a gap."""
-        _forget(self._state, self._words)
-        if self._parts[0]:
-            self._parts[0].begin(position)
+        self._state[_IS_NEW] = 1
+        self._state[_HAS_ENDED] = 0
+        if self._boundaries is not None:
+            self._boundaries.begin(position)
 
     def add(self, beat: "array[int]") -> None:
         """Take a BEAT's fields."""
+        state = self._state
         decided = beat[_BEAT_PEAK] + beat[_BEAT_AGE]
-        if self._state[_QUEUED]:
+        if state[_QUEUED]:
             self.advance(decided)
-        if self._parts[0]:
-            self._parts[0].add(beat)
+        if self._boundaries is not None:
+            self._boundaries.add(beat)
         else:
-            self._parts[1](_BEAT, beat, _BEAT_FIELDS)
-        _enqueue(self._state, beat, decided)
-        self.advance(decided)
+            self._emit(_BEAT, beat, _BEAT_FIELDS)
+        _enqueue(state, beat, decided)
+        # The boundaries have come this far already, though they may still wait for this beat.
+        self.waiting = self._send(decided, None) or self._boundaries is not None
 
-    @micropython.viper
-    def advance(self, latest: int) -> int:
+    def advance(self, latest: int) -> None:
         """Label the beats that can be by the sample of this number."""
-        boundaries, emit, slots, words, ring = self._parts
-        state = ptr32(slots)
-        while state[_QUEUED] and int(_decide(slots, words, ring, latest)):
-            if boundaries and boundaries.waiting:
-                boundaries.advance(state[_LABEL_PEAK] + state[_LABEL_AGE])
-            emit(_LABEL, self._state, _LABEL_FIELDS)
-        if boundaries and boundaries.waiting:
+        boundaries = self._boundaries
+        self.waiting = self._state[_QUEUED] > 0 and self._send(latest, boundaries)
+        if boundaries is not None and boundaries.waiting:
             boundaries.advance(latest)
-        self.waiting = True if state[_QUEUED] else boundaries and boundaries.waiting
-        return 0
+            self.waiting |= boundaries.waiting
 
     def finish(self, position: int) -> None:
         """The signal has ended before `position`. A beat that it cuts short is unknown."""
-        if self._parts[0]:
-            self._parts[0].finish(position)
+        if self._boundaries is not None:
+            self._boundaries.finish(position)
         self._state[_HAS_ENDED] = 1
         self.advance(position - 1)
+
+    def _send(self, latest: int, boundaries: "Any") -> bool:
+        """Each label after the boundaries that were due by then. Returns whether a beat is left."""
+        state = self._state
+        while _decide(state, self._words, self.history, latest):
+            if boundaries is not None:
+                boundaries.advance(state[_LABEL_PEAK] + state[_LABEL_AGE])
+            self._emit(_LABEL, state, _LABEL_FIELDS)
+            if not state[_QUEUED]:
+                return False
+        return True

@@ -35,6 +35,8 @@ MOST_BEATS = const(255)
 
 TEMPLATES = const(4)
 POINTS = const(36)  # of an outline
+QRS_FIRST = const(10)
+QRS_STOP = const(32)
 
 # What follows a template's outline. Up to PAUSE they are means of its beats'.
 # layout from 0
@@ -107,4 +109,5 @@ WORDS = const(508)
 FIRST_SHIFT = const(4)
 WEIGHT_SHIFT = const(6)
 MOST_FEATURE = const(127)
+FEATURE_ZERO = const(128)  # added, since a word cannot be negative
 MOST_ACTIVATION = const(16383)

@@ -1,6 +1,7 @@
 """From a beat's measures to its label: features as bytes, and a network of three layers.
 
-For each unit, WEIGHTS holds a bias in 16 bits with 0x8000 added, then a signed byte for each input.
+For each unit, WEIGHTS holds a bias in 24 bits with 0x800000 added, then a weight for each input with
+128 added. Every layer's width is a multiple of four.
 """
 
 from uqrs.analysis.classes.weights import FEATURES, WEIGHTS, WIDTHS
@@ -13,6 +14,7 @@ _OCTAVE = const(1024)
 _FIRST_SHIFT = const(4)
 _WEIGHT_SHIFT = const(6)
 _MOST_FEATURE = const(127)
+_FEATURE_ZERO = const(128)
 _MOST_ACTIVATION = const(16383)
 # end
 # copied from uqrs.analysis.classes.weights
@@ -20,7 +22,6 @@ _FEATURES_AT_ONCE = const(45)
 # end
 
 UNSURE = const(4)  # added to a label
-_ZERO_VALUE = const(128)  # a word cannot be negative
 
 
 @micropython.viper
@@ -38,25 +39,29 @@ def judge(words: ptr16, knows_next: int) -> int:
             value = _MOST_FEATURE
         elif value < -_MOST_FEATURE:
             value = -_MOST_FEATURE
-        words[unit] = value + _ZERO_VALUE
+        words[unit] = value + _FEATURE_ZERO
 
     table = ptr8(WEIGHTS)
     at = first = 0
     for layer in range(3):
         stop = first + widths[layer]
+        inputs = 0
+        for source in range(first, stop):
+            inputs += words[source]
         for unit in range(stop, stop + widths[layer + 1]):
-            bias = table[at] + (table[at + 1] << 8) - 0x8000
-            at += 2
-            value = 0
+            value = table[at] + (table[at + 1] << 8) + (table[at + 2] << 16) - 0x800000
+            value -= inputs << 7
+            at += 3
             source = first
             while stop - source:
-                value += ((table[at] ^ 128) - 128) * (words[source] - _ZERO_VALUE)
-                at += 1
-                source += 1
-            value = bias + (value >> (_WEIGHT_SHIFT if layer else _FIRST_SHIFT))
+                value += table[at] * words[source] + table[at + 1] * words[source + 1]
+                value += table[at + 2] * words[source + 2] + table[at + 3] * words[source + 3]
+                at += 4
+                source += 4
+            value >>= _WEIGHT_SHIFT if layer else _FIRST_SHIFT
             if value > _MOST_ACTIVATION:
                 value = _MOST_ACTIVATION
-            words[unit] = value + _ZERO_VALUE if value > 0 else _ZERO_VALUE
+            words[unit] = value if value > 0 else 0
         first = stop
 
     label = best = second = 0

@@ -15,7 +15,10 @@ _WHOLE_SHARE = const(32768)
 _TIMING_WEIGHT = const(4)
 _BREADTH_WEIGHT = const(3)
 _MOST_BEATS = const(255)
+_TEMPLATES = const(4)
 _POINTS = const(36)
+_QRS_FIRST = const(10)
+_QRS_STOP = const(32)
 _TIMING = const(0)
 _BREADTH = const(2)
 _PAUSE = const(4)
@@ -30,7 +33,7 @@ _TEMPLATES_AT = const(336)
 _WORDS = const(508)
 # end
 
-_SHIFTS = b"\x03\x02\x04\x00\x06"  # points, with 3 added
+_SHIFTS = b"\x02\x04\x00\x06"  # points, with 3 added
 
 
 @micropython.viper
@@ -39,6 +42,9 @@ def log2(value: int) -> int:
     if value < 1:
         return 0
     result = 10 * _OCTAVE
+    while value >= 16384:
+        value >>= 4
+        result += 4 * _OCTAVE
     while value >= 2048:
         value >>= 1
         result += _OCTAVE
@@ -86,10 +92,10 @@ def pace(count: int, slowest: int) -> int:
 
 
 @micropython.viper
-def _trace(words: ptr16, centre: int) -> int:
+def _trace(words: ptr16, centre: int, first: int, stop: int) -> int:
     """Each point of the outline is the mean of 16 ms of the wave."""
     places = ptr8(PLACES)
-    for point in range(_POINTS):
+    for point in range(first, stop):
         at = centre + places[point] - 128
         if at < 2:
             at = 2
@@ -105,21 +111,26 @@ def match(words: ptr16, centre: int) -> int:
     shifts = ptr8(_SHIFTS)
     nearest = _EVEN
     best = centre
-    own = rarest = _TEMPLATES_AT
-    for trial in range(5):
-        _trace(words, centre + shifts[trial] - 3)
-        row = _TEMPLATES_AT
-        while row < _WORDS:
+    own = rarest = row = _TEMPLATES_AT
+    _trace(words, centre, _QRS_FIRST, _QRS_STOP)
+    # Every template as the beat lies, and then the nearest with the beat shifted.
+    for trial in range(_TEMPLATES + 4):
+        at = centre
+        if trial < _TEMPLATES:
+            row = _TEMPLATES_AT + trial * _ROW
             if words[row + _POINTS + _SHARE] < words[rarest + _POINTS + _SHARE]:
                 rarest = row
-            if words[row + _POINTS + _BEATS]:
-                apart = int(distance(words, _BEAT_ROW, row, _MATCH_BAND))
-                if apart < nearest:
-                    nearest = apart
-                    best = centre + shifts[trial] - 3
-                    own = row
-            row += _ROW
-    _trace(words, best)
+        else:
+            row = own
+            at += shifts[trial - _TEMPLATES] - 3
+            _trace(words, at, _QRS_FIRST, _QRS_STOP)
+        if words[row + _POINTS + _BEATS]:
+            apart = int(distance(words, _BEAT_ROW, row, _MATCH_BAND))
+            if apart < nearest:
+                nearest = apart
+                best = at
+                own = row
+    _trace(words, best, 0, _POINTS)
     words[_MEASURES_AT + _NOVELTY] = nearest
     if nearest > int(distance(words, _BEAT_ROW, 0, _MATCH_BAND)) - _MATCH:
         own = rarest

@@ -43,7 +43,7 @@ def _mean(source: str, shift: int) -> Mean:
 
 # The first four are in the order of layout.py.
 BANDS = {
-    "match": Band(12, 32, 2),
+    "match": Band(layout.QRS_FIRST + 2, layout.QRS_STOP, 2),
     "fine": Band(11, 32, 1),
     "coarse": Band(14, 35, 4),
     "p": Band(2, 10, 2),

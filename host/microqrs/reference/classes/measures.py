@@ -12,7 +12,7 @@ from uqrs.analysis.classes import layout
 _PLACES, _BANDS = design.PLACES, design.BAND_TABLE
 _DISTANCES, _MEANS = design.DISTANCE_TABLE, design.MEAN_TABLE
 _MEANS_OF_EVERY_BEAT = len(design.MEANS_OF_EVERY_BEAT)
-_SHIFTS = (0, -1, 1, -3, 3)
+_SHIFTS = (-1, 1, -3, 3)
 
 
 class Memory(NamedTuple):
@@ -108,12 +108,16 @@ def _match(memory: Memory, wave: Integers, centre: int) -> int:
     """The template that the beat joins. One that fits none takes the place of the rarest."""
     beat, traits = memory.outlines[layout.BEAT_OUTLINE], memory.traits
     nearest, best_shift, own = layout.EVEN, 0, 0
+    _trace(beat, wave, centre)
+    for number in range(layout.TEMPLATES):
+        apart = _distance(beat, memory.templates[number], layout.MATCH_BAND)
+        if traits[number, layout.BEATS] and apart < nearest:
+            nearest, own = apart, number
     for shift in _SHIFTS:
         _trace(beat, wave, centre + shift)
-        for number in range(layout.TEMPLATES):
-            apart = _distance(beat, memory.templates[number], layout.MATCH_BAND)
-            if traits[number, layout.BEATS] and apart < nearest:
-                nearest, best_shift, own = apart, shift, number
+        apart = _distance(beat, memory.templates[own], layout.MATCH_BAND)
+        if traits[own, layout.BEATS] and apart < nearest:
+            nearest, best_shift = apart, shift
     _trace(beat, wave, centre + best_shift)
     memory.measures[layout.NOVELTY] = nearest
     if nearest > _distance(beat, memory.outlines[layout.FLAT], layout.MATCH_BAND) - layout.MATCH:

@@ -27,15 +27,18 @@ class Network:
     ) -> None:
         self._layers = []
         for inputs, units in pairwise(widths):
-            unit = np.dtype([("bias", "<u2"), ("weights", "i1", inputs)])
-            rows, table = np.frombuffer(table, unit, units), table[units * unit.itemsize :]
-            self._layers.append((rows["weights"].T.astype(int), rows["bias"].astype(int) - 0x8000))
+            length = units * (3 + inputs)
+            rows = np.frombuffer(table[:length], np.uint8).reshape(units, -1).astype(np.int64)
+            biases = rows[:, :3] @ [1, 1 << 8, 1 << 16] - (1 << 23)
+            self._layers.append((rows[:, 3:].T - 128, biases))
+            table = table[length:]
 
     def scores(self, values: Integers) -> Integers:
         """For each label, from the features."""
+        values = values + layout.FEATURE_ZERO
         for number, (matrix, biases) in enumerate(self._layers):
             shift = layout.WEIGHT_SHIFT if number else layout.FIRST_SHIFT
-            values = np.clip(biases + (values @ matrix >> shift), 0, layout.MOST_ACTIVATION)
+            values = np.clip(values @ matrix + biases >> shift, 0, layout.MOST_ACTIVATION)
         return values
 
     def judge(self, measures: Integers, knows_next: bool) -> tuple[int, bool]:
