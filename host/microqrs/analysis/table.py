@@ -38,7 +38,7 @@ class Beats:
 
     @property
     def labelled(self) -> bool:
-        return bool((self.label != "").any())
+        return not set(LABEL_NAMES).isdisjoint(self.label)
 
     def label_counts(self) -> dict[str, int]:
         return {name: int((self.label == name).sum()) for name in LABEL_NAMES}
