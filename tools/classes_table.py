@@ -79,7 +79,10 @@ class Results:
             ]
 
     def label_rows(self) -> Iterator[Row]:
-        yield [f"Labels sent with their beat, {self.title}", f"{self._with_beat / self._labels:.1%}"]
+        yield [
+            f"Labels sent with their beat, {self.title}",
+            f"{self._with_beat / self._labels:.1%}",
+        ]
         yield [f"Q, {self.title}", f"{self._unknown / self._labels:.2%}"]
 
 

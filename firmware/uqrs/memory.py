@@ -23,7 +23,13 @@ PLAIN_FAULT = b"short of memory, the board runs plain Python, which is slower"
 _PACKAGES = ("uqrs.detectors", "uqrs.analysis")
 # Every pipeline is made of these.
 _CORE = ("uqrs.detectors.base", "uqrs.analysis.rhythm", "uqrs.analysis.status")
-_ANALYSIS_BYTES = const(26_000)  # the code of the largest
+# For each switch: the module that shows it to be loaded, and its code for Xtensa with its helpers'.
+_ANALYSES = {
+    "boundaries": ("boundaries", 26_000),
+    "compress": ("boundaries", 26_000),
+    "fibrillation": ("fibrillation", 3_000),
+    "classes": ("classes", 16_000),
+}
 _CODE_RESERVE_BYTES = const(4_000)  # for the user's own viper
 _RESERVE_BYTES = const(24_000)  # for the user's program, a host's session and the runtime
 _IS_BOARD = hasattr(gc, "mem_free")
@@ -64,7 +70,7 @@ def make(
     if not _IS_BOARD:
         return stage(settings, emit)
     wanted = "uqrs.detectors." + str(settings.get("detector", DEFAULT)).replace("-", "_")
-    analyses = any(value is True for key, value in settings.items() if key != "test_signal")
+    analyses = {cost for key, cost in _ANALYSES.items() if settings.get(key)}
     if wanted not in sys.modules or analyses:
         _make_room(wanted, analyses, to_come_bytes)
     try:
@@ -98,14 +104,15 @@ def unload(package: str) -> None:
         delattr(sys.modules[parent], name)
 
 
-def _make_room(wanted: str, analyses: bool, to_come_bytes: int) -> None:
+def _make_room(wanted: str, analyses: "set[tuple[str, int]]", to_come_bytes: int) -> None:
     free = free_bytes()
     if _IS_ESP32:
         import esp32
 
         need_bytes = 0 if wanted in sys.modules else _file_bytes(wanted)
-        if analyses and "uqrs.analysis.boundaries" not in sys.modules:
-            need_bytes += _ANALYSIS_BYTES
+        for module, code_bytes in analyses:
+            if "uqrs.analysis." + module not in sys.modules:
+                need_bytes += code_bytes
         # The heap's figure counts only the largest of the blocks that it can grow into.
         areas = esp32.idf_heap_info(esp32.HEAP_DATA)
         other_bytes = sum(area[1] for area in areas) - max(area[2] for area in areas)

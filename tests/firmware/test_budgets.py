@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from microqrs.common.settings import Settings
 from microqrs.device.costs.detectors import code_bytes
-from microqrs.events import Boundaries
+from microqrs.events import Boundaries, Label
 from support.machine_code import machine_code
 from support.pipelines import firmware_events
 from support.signals import ecg_counts, firmware_peaks
@@ -34,6 +34,7 @@ BUDGETS = {
     "vote": (376, 2.7),
     "pipeline": (305, 1.45),
     "boundaries": (27_800, 110),  # a beat's, on top of the pipeline
+    "classes": (35_000, 10),  # likewise
 }
 FUSION_BYTES = 16_000  # its code and weights
 
@@ -68,6 +69,13 @@ def test_a_sample_in_the_whole_pipeline_and_the_boundaries_of_a_beat():
     assert beats >= 20
     calls = cpu.runtime_calls - bare.runtime_calls
     check("boundaries", cpu.profile - bare.profile, calls, beats)
+
+
+def test_the_label_of_a_beat():
+    (bare, _), (cpu, events) = run_pipeline(), run_pipeline(classes=True)
+    beats = sum(isinstance(event, Label) for event in events)
+    assert beats >= 20
+    check("classes", cpu.profile - bare.profile, cpu.runtime_calls - bare.runtime_calls, beats)
 
 
 def test_the_size_of_fusion():

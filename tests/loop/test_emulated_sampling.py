@@ -52,7 +52,9 @@ def test_replay_via_dac():
 @needs_image
 def test_no_tick_is_lost_with_every_measurement_on():
     sampling = ["--target", "emulator", "--via", "dac", "--rate", 360, "--seconds", 13]
-    result = microqrs("replay", "demo", *sampling, "--compress", "--fibrillation", "--json").json
+    everything = ["--compress", "--fibrillation", "--classes"]
+    result = microqrs("replay", "demo", *sampling, *everything, "--json").json
+    assert result["classes"]["counts"]["N"] > 8
     assert (result["lost_ticks"], result["mismatches"]) == (0, 0)
     assert result["compression"]["median_correlation"] > 0.97
 
