@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -110,8 +111,8 @@ def test_the_report_and_the_monitor_count_them(mixed, tmp_path):
 
 
 def test_the_firmwares_tables_are_those_of_the_design():
-    with open(weights.__file__, encoding="ascii") as file:
-        assert file.read() == writing.source(weights.WEIGHTS, tuple(weights.WIDTHS))
+    written = Path(weights.__file__).read_text(encoding="ascii")
+    assert written == writing.source(weights.WEIGHTS, tuple(weights.WIDTHS))
 
 
 def test_the_floors_on_real_ectopy(database):

@@ -1,7 +1,7 @@
 """From a beat's measures to its label: features as bytes, and a network of three layers.
 
-For each unit, WEIGHTS holds a bias in 24 bits with 0x800000 added, then a weight for each input with
-128 added. Every layer's width is a multiple of four.
+For each unit, WEIGHTS holds a bias in 24 bits with 0x800000 added, then a weight for each input
+with 128 added. Every layer's width is a multiple of four.
 """
 
 from uqrs.analysis.classes.weights import FEATURES, WEIGHTS, WIDTHS
