@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import logging
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -34,8 +35,9 @@ def holds_beats(record: str | Path) -> bool:
             start = file.read(_HEADER_BYTES).replace(b"\0", b"").lower()  # UTF-16 too
     except (OSError, ValueError):
         return False
-    names = (line for line in start.splitlines() if b"time_s" in line and b"rr_ms" in line)
-    return any(b"ecg" not in line for line in names)
+    lines = (re.sub(rb"[ _()\[\]-]", b"", line) for line in start.splitlines())  # "RR (ms)" too
+    names = (re.findall(rb"[a-z]+", line) for line in lines if not re.search(rb"e[ck]g", line))
+    return any({b"times", b"rrms"} <= set(each) for each in names)
 
 
 def read_beats(path: str | Path, *, seconds: float | None = None) -> Beats:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import microqrs as api
+from microqrs.analysis.beat_files import holds_beats
 from microqrs.common.errors import InputError
 from microqrs.device.flashing import log_files, ports
 from microqrs.events import Beat, Label, Status
@@ -174,12 +175,17 @@ def test_nothing_is_erased_unless_it_was_saved(drive, tmp_path):
 
 def test_a_beat_csv_as_a_spreadsheet_leaves_it(tmp_path):
     path = tmp_path / "beats.csv"
-    rows = ["Time_s;RR_ms", "3,4;800", "0,2;", "1,0;800", "2,6;800"]  # sorted, and one row deleted
+    rows = ["Time (s);RR (ms)", "3,4;800", "0,2;", "1,0;800", "2,6;800"]  # sorted, and one row deleted
     path.write_text("\r\n".join(rows), encoding="utf-16")
     assert np.array_equal(api.read_beats(path).rr_ms, [np.nan, 800, np.nan, 800], equal_nan=True)
     assert microqrs("hrv", path, "--json").json["gap_s"] == pytest.approx(1.6)
     path.write_text("time_s,rr_ms\n1,fast\n")
     assert "line 2: rr_ms must be a number" in microqrs("hrv", path).refusal(2)
+
+
+def test_an_ecg_with_a_column_of_intervals_is_still_a_recording(tmp_path):
+    (tmp_path / "ecg.csv").write_text("time_s,ECG (mV),rr_ms\n0,0.1,800\n")
+    assert not holds_beats(tmp_path / "ecg.csv")
 
 
 def test_a_csv_without_beats_gives_no_figures(tmp_path):
