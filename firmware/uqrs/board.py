@@ -7,8 +7,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 
+class _Stock(Sensor):
+    gives_readings = False  # the links have the beats, and the heap is better off without
+
+
 def main(profile: "dict[str, Any]") -> None:
-    with Sensor(_streaming(profile)) as sensor:
+    with _Stock(_streaming(profile)) as sensor:
         sensor.application.run()
 
 

@@ -14,6 +14,7 @@ class Sensor:
     """Starts sampling. Public: poll, async for, close, with, status, bpm, health, logging."""
 
     _open: "Sensor | None" = None
+    gives_readings = True
 
     def __init__(
         self, profile: "dict[str, Any] | None" = None, *, read: "Callable[[], int] | None" = None
@@ -25,6 +26,8 @@ class Sensor:
         profile = startup.checked(profile, read)
         if Sensor._open:  # left by a program that ended without closing it; there is one timer
             Sensor._open.close()
+        if self.gives_readings:  # now, as an import costs a soft timer ticks
+            __import__("uqrs.outputs.readings")
         self.application = startup.start(profile)
         for finished in ("startup", "profile", "ble.start"):
             memory.unload("uqrs." + finished)

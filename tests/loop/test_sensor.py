@@ -242,6 +242,16 @@ def test_a_program_that_comes_back_after_the_timer_stopped_goes_on(port):
         assert board.ask("got[-1][0]") == pytest.approx(409_000, abs=1200)
 
 
+def test_nothing_is_imported_while_it_samples():
+    program = (
+        "import uqrs\nsensor = uqrs.Sensor()\nloaded = set(sys.modules)\nwhile 1: sensor.poll(9)"
+    )
+    with running(program, "esp32") as board:
+        with Live(board.connect()) as live:
+            live.read(3)
+        assert board.ask("list(set(sys.modules) - loaded)") == []
+
+
 def test_a_new_sensor_closes_the_one_before():
     with running(polling(first="import uqrs\nold = uqrs.Sensor()\n")) as board:
         board.run(4)

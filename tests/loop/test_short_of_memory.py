@@ -93,10 +93,10 @@ def test_what_is_not_in_use_is_not_loaded():
     with esp32() as board:
         board.run(2)
         loaded = set(board.ask(LOADED))
-    unused = (
-        "startup profile profile_check host.intake sources.player bench meter ble outputs.readings "
-    )
-    unused += "outputs.text analysis.boundaries analysis.fibrillation detectors.box front_ends.test"
+    unused = """
+        startup profile profile_check host.intake sources.player bench meter ble outputs.readings
+        outputs.text analysis.boundaries analysis.fibrillation detectors.box front_ends.test
+    """
     assert "uqrs.detectors.fusion" in loaded
     assert not loaded & {f"uqrs.{name}" for name in unused.split()}
 

@@ -15,6 +15,7 @@ from array import array
 from uqrs import memory, protocol
 from uqrs.clock import TICKS_MASK, ticks_ms
 from uqrs.host import framing
+from uqrs.host.identity import identity
 from uqrs.protocol import PATIENCE_MS
 from uqrs.viper import const
 
@@ -180,8 +181,6 @@ class Session:
             raise ValueError(f"command {kind} is unknown, or needs a session")
 
     def _identify(self) -> None:
-        from uqrs.host.identity import identity
-
         self._give_back()
         self.link.discard_unsent()
         header = bytes((protocol.VERSION, self._sequence))
