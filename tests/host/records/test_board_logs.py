@@ -175,7 +175,7 @@ def test_nothing_is_erased_unless_it_was_saved(drive, tmp_path):
 
 def test_a_beat_csv_as_a_spreadsheet_leaves_it(tmp_path):
     path = tmp_path / "beats.csv"
-    rows = ["Time (s);RR (ms)", "3,4;800", "0,2;", "1,0;800", "2,6;800"]  # sorted, and one row deleted
+    rows = ["Time (s);RR (ms)", "3,4;800", "0,2;", "1,0;800", "2,6;800"]  # one is deleted
     path.write_text("\r\n".join(rows), encoding="utf-16")
     assert np.array_equal(api.read_beats(path).rr_ms, [np.nan, 800, np.nan, 800], equal_nan=True)
     assert microqrs("hrv", path, "--json").json["gap_s"] == pytest.approx(1.6)
