@@ -1,7 +1,7 @@
 """Measure what everything costs, and rewrite the tables in docs/performance.md.
 
 Needs mitdb and nstdb, a MicroPython 1.27 image for the Pico, and the `emulator` and `peers` extras.
-It takes about four minutes of one core.
+It takes about eight minutes of one core.
 """
 
 import argparse
