@@ -1,8 +1,8 @@
 """Measure the beat labels, and rewrite their tables in docs/measurements.md.
 
 Needs mitdb, svdb, qtdb and nstdb, a MicroPython 1.27 image for the Pico, and the `emulator` and
-`train` extras. It takes about six minutes of one core, most of it to refit the network without
-each quarter of the patients.
+`train` extras. It takes about four minutes of one core, half of it to make the examples
+for refitting the network without each quarter of the patients.
 """
 
 import argparse

@@ -19,6 +19,7 @@ DURATION_S = 200
 _BEFORE, _AFTER = 80, 120  # samples of a piece, either side of its R peak
 _P_ENDS = 62  # within a piece
 _PIECES = 60
+_SIMULATED_SHARE = 0.3  # in these, beats of a kind are all alike, as an ECG simulator's are
 
 
 class Pieces(NamedTuple):
@@ -71,6 +72,9 @@ def synthesise(random: Generator, own: Pieces, others: list[Pieces]) -> tuple[Si
     second_focus = random.choice([0, 0.3])
     switching = random.choice([0, 0.02], p=[0.8, 0.2])
     p_waves = _p_waves(random, own.normal)
+    if random.random() < _SIMULATED_SHARE:
+        conducted, foci = ([_usual(each) for each in shapes] for shapes in (conducted, foci))
+        p_waves = {name: _usual(each) for name, each in p_waves.items()}
 
     signal = np.zeros((DURATION_S + 8) * RATE_HZ, np.float32)
     times_s, symbols, now_s, form = [], [], 1.0, 0
@@ -86,7 +90,9 @@ def synthesise(random: Generator, own: Pieces, others: list[Pieces]) -> tuple[Si
         index, start = random.integers(1000), round(now_s * RATE_HZ) - _BEFORE
         window = _V_WINDOW if beat.symbol == "V" else _QRST_WINDOW
         piece = pieces[index % len(pieces)] * window
-        signal[start : start + len(piece)] += piece + p_waves[beat.p_wave][index % len(own.normal)]
+        signal[start : start + len(piece)] += (
+            piece + p_waves[beat.p_wave][index % len(p_waves["sinus"])]
+        )
         times_s.append(now_s)
         symbols.append(beat.symbol)
     if atrial_fibrillation:
@@ -106,6 +112,11 @@ _QRST_WINDOW, _V_WINDOW = _window(_P_ENDS - 6, 6), _window(_P_ENDS - 18, 8)
 
 def _height(pieces: Signal) -> float:
     return float(np.median(np.ptp(pieces[:, _BEFORE - 25 : _BEFORE + 25], axis=1))) + 0.01
+
+
+def _usual(pieces: Signal) -> Signal:
+    usual: Signal = np.median(pieces, axis=0, keepdims=True)
+    return usual
 
 
 def _stretched(pieces: Signal, factor: float) -> Signal:
