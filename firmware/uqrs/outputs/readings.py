@@ -21,6 +21,7 @@ Health = namedtuple(
 _MOST_UNREAD = const(64)
 _MOST_TURNS = const(32)  # enough to empty the ring, and a busy host cannot hold the program up
 _RADIO_TURN_MS = const(15)
+_POLLED_TURN_MS = const(10)
 
 
 class Beat:
@@ -119,11 +120,14 @@ class Readings:
                 idle_ms = self._work()
                 if self._unread:
                     self._news.set()
-                application.sleep(0)
                 if application.hardware.polled:
-                    idle_ms = 0  # nothing else will take the next sample
-                elif application.radio_has_host():
-                    idle_ms = min(idle_ms, _RADIO_TURN_MS)
+                    # Nothing else takes the samples. Each await allocates, so it is not at each.
+                    application.sleep(min(idle_ms, _POLLED_TURN_MS))
+                    idle_ms = 0
+                else:
+                    application.sleep(0)
+                    if application.radio_has_host():
+                        idle_ms = min(idle_ms, _RADIO_TURN_MS)
                 await asyncio.sleep(idle_ms / 1000)
         except Exception as error:
             self._failure = error
