@@ -1,7 +1,7 @@
 """Score `fusion` beside the desktop libraries in one run: python -m tools.compare_peers
 
 Needs the `peers` extra. Each detector gets a record's first channel, whole, in memory and at its
-own rate. The time is that of the detection alone, on one core, after a first run to warm up.
+own rate. The time is that of its public call, on one core, after a first run to warm up.
 """
 
 import argparse
@@ -12,14 +12,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+import microqrs
 from microqrs.common.extras import require
 from microqrs.evaluate.matching import Score, match_beats
 from microqrs.records import list_database, open_record
-from microqrs.records.conditioning import condition
 from microqrs.records.recording import Millivolts, Recording
-from microqrs.reference.detectors import detect_counts
 from tools.doc_tables import read_table, replace_table
 
 _PAGE = Path(__file__).parents[1] / "docs" / "detectors.md"
@@ -30,16 +29,12 @@ _WARM_UP_S = 30
 
 @dataclass(frozen=True)
 class Signal:
-    counts: NDArray[np.int16]
-    counts_per_mv: int
     millivolts: Millivolts
     rate_hz: int
 
 
 def _fusion(signal: Signal) -> ArrayLike:
-    """With each peak's place within its sample, as in the `time_s` that users get."""
-    beats = detect_counts("fusion", signal.counts, signal.rate_hz, signal.counts_per_mv)
-    return beats["peak"] + beats["fraction"] / 256
+    return microqrs.detect(signal.millivolts, signal.rate_hz).time_s * signal.rate_hz
 
 
 def _sleepecg(signal: Signal) -> ArrayLike:
@@ -90,12 +85,7 @@ class Tally:
 
 
 def _load(recording: Recording) -> Signal:
-    signal = condition(recording)
-    counts = signal.counts()
-    millivolts = recording.millivolts()
-    if signal.rate_hz != recording.fs_hz:
-        millivolts = counts / signal.counts_per_mv
-    return Signal(counts, signal.counts_per_mv, millivolts, signal.rate_hz)
+    return Signal(recording.millivolts(), round(recording.fs_hz))
 
 
 def compare(database: str, names: list[str]) -> dict[str, Tally]:
@@ -111,7 +101,7 @@ def compare(database: str, names: list[str]) -> dict[str, Tally]:
             start_s = time.process_time()
             peaks = DETECTORS[name](signal)
             tally.cpu_s += time.process_time() - start_s
-            tally.samples += len(signal.counts)
+            tally.samples += len(signal.millivolts)
             found_s = np.asarray(peaks) / signal.rate_hz
             tally.score += match_beats(recording.annotations, found_s).score
             tally.tight_score += match_beats(
@@ -122,7 +112,9 @@ def compare(database: str, names: list[str]) -> dict[str, Tally]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("databases", nargs="*", default=["mitdb", "nstdb"], metavar="DATABASE")
+    parser.add_argument(
+        "databases", nargs="*", default=["mitdb", "nstdb", "tele"], metavar="DATABASE"
+    )
     parser.add_argument("--only", action="append", choices=DETECTORS, help="repeat for several")
     parser.add_argument("--write", action="store_true", help=f"update these rows in {_PAGE.name}")
     arguments = parser.parse_args()

@@ -161,7 +161,10 @@ class Pipeline:
         peak = (decided - age) & POSITION_MASK
         rhythm = self.rhythm
         rhythm.add(peak, state[FRACTION])
-        self.status.add_beat(state[CONFIDENCE])
+        # What fell due by now goes before any change of status, however the blocks were cut.
+        if self._per_beat is not None and self._per_beat.waiting:
+            self._per_beat.advance(decided & POSITION_MASK)
+        self.status.add_beat(state[CONFIDENCE], (decided + 1) & POSITION_MASK)
         beat = self._beat
         beat[protocol.BEAT_PEAK] = peak
         beat[protocol.BEAT_AGE] = age

@@ -8,6 +8,8 @@ import uqrs
 from microqrs.reference.detectors import create
 from support.kernels import range_checked
 from support.signals import ecg_counts
+from tools.drawn_waves import SHAPES
+from tools.fusion_table import random_waves
 from uqrs.detectors.fusion import layout
 
 
@@ -37,6 +39,25 @@ def test_equals_the_reference_in_every_field_where_beats_are_in_doubt(rate_hz):
                 found.append((index - age, index, *detector.state[1:3]))
     assert found == create("fusion", rate_hz).feed(counts).tolist()
     assert sum(confidence < 50 for *_, confidence in found) > 10
+
+
+@pytest.mark.parametrize("min_qrs_uv", [0, 700])
+def test_equals_the_reference_on_drawn_waves_of_many_sizes(min_qrs_uv):
+    waves = [
+        wave._replace(qrs_mv=0.5 + number % 2)
+        for number, (wave, _) in enumerate(random_waves(SHAPES, 1))
+    ]
+    counts = np.rint(200 * np.concatenate([wave.millivolts(5, 250) for wave in waves])).astype(
+        np.int16
+    )
+    with range_checked():
+        detector = uqrs.detector("fusion", fs=250, min_qrs_uv=min_qrs_uv)
+        ages = [detector.push(sample) for sample in counts.tolist()]
+    expected = create("fusion", 250, parameters={"min_qrs_uv": min_qrs_uv}).feed(counts)
+    assert [(at - age, at) for at, age in enumerate(ages) if age >= 0] == expected[
+        ["peak", "decided"]
+    ].tolist()
+    assert len(expected) > 30
 
 
 def test_beats_are_the_same_when_the_clock_wraps():

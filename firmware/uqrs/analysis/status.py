@@ -1,4 +1,4 @@
-"""Signal status, judged twice a second from the slopes and the beats. See docs/measurements.md."""
+"""Signal status, judged twice a second and at each beat. See docs/measurements.md."""
 
 from array import array
 
@@ -21,8 +21,7 @@ BUSY_CELLS = const(4)
 BUSY_RATIO = const(5)  # busy: the steepest slope is less than this times the mean one
 STEADY_SHARE = const(8)  # steady: the latest RR is within 1/8 of the mean
 DOUBTFUL_PERCENT = const(50)
-DOUBT_BEATS = const(4)
-DOUBTFUL_FOR_NOISY = const(2)
+WARY_BEATS = const(2)  # a doubtful beat spoils the interval that it ends, and the next
 
 _RING_SAMPLES = const(16)
 
@@ -98,7 +97,7 @@ class SignalStatus:
         self._steepest = zeros("i", BUSY_CELLS)
         self._event = zeros("i", protocol.STATUS_FIELDS)
         self._cell = 0
-        self._doubts = 0  # a bit for each recent beat
+        self._wary_beats = 0
         self._forget()
 
     def begin(self, position: int) -> None:
@@ -107,11 +106,15 @@ class SignalStatus:
         self.slopes[_HEAD] = (position - 1) & self.slopes[_MASK]
         self.change(protocol.LEARNING, position)
 
-    def add_beat(self, confidence: int) -> None:
+    def add_beat(self, confidence: int, position: int) -> None:
+        """Call it before the beat is given out, so that the status speaks for that beat."""
         self._beatless_cells = 0
-        self._doubts = ((self._doubts << 1) & ((1 << DOUBT_BEATS) - 1)) | (
-            1 if confidence < DOUBTFUL_PERCENT else 0
-        )
+        if confidence < DOUBTFUL_PERCENT:
+            self._wary_beats = WARY_BEATS
+        elif self._wary_beats:
+            self._wary_beats -= 1
+        if self.state == protocol.GOOD or self.state == protocol.NOISY:
+            self.change(protocol.NOISY if self._is_noisy() else protocol.GOOD, position)
 
     def judge(self, position: int) -> None:
         """Call it when `survey`, given `slopes` and `ring`, has brought slopes[LEFT] to 0."""
@@ -143,12 +146,7 @@ class SignalStatus:
             self._emit(protocol.STATUS, self._event, protocol.STATUS_FIELDS)
 
     def _is_noisy(self) -> bool:
-        doubtful = 0
-        doubts = self._doubts
-        while doubts:
-            doubtful += doubts & 1
-            doubts >>= 1
-        if doubtful >= DOUBTFUL_FOR_NOISY:
+        if self._wary_beats:
             return True
         # A fast heart is busy too, but its beats come steadily.
         rhythm = self._rhythm
@@ -170,4 +168,4 @@ class SignalStatus:
         self._cell = 0
         self._flat_cells = FLAT_CELLS - FLAT_CELLS_AT_START
         self._beatless_cells = 0
-        self._doubts = 0
+        self._wary_beats = 0

@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 import uqrs
 from microqrs.common.saving import cache_dir
@@ -29,6 +30,10 @@ _REFERENCE = Path(__file__).parent
 _SHARED_FIRMWARE = (
     "arrays.py",
     "trigger.py",
+    "protocol.py",
+    "analysis/status.py",
+    "analysis/rhythm.py",
+    "analysis/classes/layout.py",
     "detectors/*.py",
     *(f"detectors/fusion/{name}.py" for name in ("features", "thresholds", "weights")),
 )
@@ -90,14 +95,25 @@ _CONFIG_LOCK = threading.Lock()
 event.register("numba:compile", _ANNOUNCER)
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """numba's `njit`, with the cache."""
+    options["no_cfunc_wrapper"] = True  # nothing calls it from C
     # numba reads the setting as it decorates. It is put back for the caller's own functions.
     with _CONFIG_LOCK:
         theirs, _NUMBA_CONFIG.CACHE_DIR = _NUMBA_CONFIG.CACHE_DIR, str(_FOLDER or "")
         try:
-            dispatcher = numba.njit(cache=_FOLDER is not None)(function)
+            dispatcher = numba.njit(cache=_FOLDER is not None, **options)(function)
         finally:
             _NUMBA_CONFIG.CACHE_DIR = theirs
     _ANNOUNCER.loops.append(dispatcher)
     return cast(Function, dispatcher)
+
+
+def compiled_in_place(function: Function) -> Function:
+    """For a loop that makes no arrays. Without counting references, it compiles sooner."""
+    return compiled(function, _nrt=False)
+
+
+def helper(function: Function) -> Function:
+    """For what only compiled code calls, and that makes no arrays. It compiles far sooner."""
+    return cast(Function, register_jitable(_nrt=False, no_cfunc_wrapper=True)(function))

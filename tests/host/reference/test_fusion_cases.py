@@ -135,10 +135,14 @@ def test_a_t_wave_taller_than_the_r(rate_hz, height_mv, width_ms, interval_s):
 
 
 @pytest.mark.parametrize("mains_hz", [49.8, 50, 60, 60.2])
-def test_hum_as_large_as_the_qrs(rate_hz, mains_hz):
+def test_hum_as_large_as_the_qrs(request, rate_hz, mains_hz):
     times_s = rhythm(0.8, 0.83, 0.78)
     hum = 1.35 * np.sin(2 * np.pi * mains_hz * clock_s(rate_hz) + 1)
-    assert errors_s(ecg_mv(times_s, rate_hz) + hum, rate_hz, times_s) == []
+    wrong_s = errors_s(ecg_mv(times_s, rate_hz) + hum, rate_hz, times_s)
+    if rate_hz == 360 and mains_hz <= 50:
+        assert outside(wrong_s, DURATION_S - 0.01, DURATION_S) == []
+        request.applymarker(pytest.mark.xfail(strict=True, reason="the hum's abrupt end counts"))
+    assert wrong_s == []
 
 
 def spikes_mv(times_s, rate_hz, pulse_mv):

@@ -24,15 +24,16 @@ _LONG_BOX = const(4)
 _SHORT_BOX = const(5)
 _LEAST_SPIKE = const(6)
 _FLOOR = const(7)
-_DELAY = const(8)
-_MOST_TURNS = const(9)
-_STARTED = const(10)
-_INDEX = const(22)
-_STAGE = const(23)
-_SLOTS = const(417)
+_LEAST_HEIGHT = const(8)
+_DELAY = const(9)
+_MOST_TURNS = const(10)
+_STARTED = const(11)
+_INDEX = const(23)
+_STAGE = const(24)
+_SLOTS = const(474)
 # end
 
-PARAMETERS: "dict[str, tuple[int, int, int]]" = {}
+PARAMETERS: "dict[str, tuple[int, int, int]]" = {"min_qrs_uv": (0, 0, 2000)}
 
 
 @micropython.viper
@@ -54,7 +55,7 @@ def _scan(memory: object, recent: object, samples: object, start: int, stop: int
     return stop
 
 
-def create(fs: int, counts_per_mv: int) -> Detector:
+def create(fs: int, counts_per_mv: int, min_qrs_uv: int) -> Detector:
     long_box, short_box = (fs + 25) // 50, (fs + 30) // 60
     state = zeros("i", _SLOTS)
     state[_RATE] = fs
@@ -63,6 +64,8 @@ def create(fs: int, counts_per_mv: int) -> Detector:
     state[_LEAST_SPIKE] = max(counts_per_mv // 4, 2)
     # A score of 1/32 mV, and at least a count and a half.
     state[_FLOOR] = log2(long_box * short_box * max(counts_per_mv, 48))
+    # A wave's bulge is twice its height, and a point is 32 times the sums.
+    state[_LEAST_HEIGHT] = log2(long_box * short_box * (8 * min_qrs_uv * counts_per_mv // 125))
     state[_DELAY] = 256 * _SPIKE_DELAY + 128 * (long_box + short_box - 2)
     state[_MOST_TURNS] = _HOLD * fs // _POINT_HZ
     return Detector(fs, _scan, state, zeros("H", _SAMPLE_MASK + 1), _STARTED)

@@ -1,14 +1,17 @@
 """The filters of `fusion`: from samples at any rate to points at 128 Hz, and to candidates."""
 
+from uqrs.detectors.fusion.network import log2
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 # copied from uqrs.detectors.fusion.thresholds
 _POINT_HZ = const(128)
+_OCTAVE = const(32)
 _SPIKE_DELAY = const(2)
 _SPIKE_GAP = const(6)
 _SCORE_REACH = const(4)
 _HOLD = const(13)
 _LOOK_AHEAD = const(25)
+_LEAD_SHIFT = const(3)
 # end
 # copied from uqrs.detectors.fusion.layout
 _SAMPLE_MASK = const(127)
@@ -20,22 +23,25 @@ _RATE = const(3)
 _LONG_BOX = const(4)
 _SHORT_BOX = const(5)
 _LEAST_SPIKE = const(6)
-_DELAY = const(8)
-_HEAD = const(11)
-_SLOPE = const(12)
-_LEVEL = const(13)
-_PHASE = const(14)
-_CLOCK = const(15)
-_SCORE = const(16)
-_BEST = const(17)
-_CLOSING = const(18)
-_DUE = const(19)
-_WAITING = const(20)
-_LEVELLED_AT = const(21)
-_INDEX = const(22)
-_STAGE = const(23)
-_DUE_HEAD = const(39)
-_POINTS = const(321)
+_FLOOR = const(7)
+_DELAY = const(9)
+_HEAD = const(12)
+_SLOPE = const(13)
+_LEVEL = const(14)
+_PHASE = const(15)
+_CLOCK = const(16)
+_SCORE = const(17)
+_BEST = const(18)
+_CLOSING = const(19)
+_DUE = const(20)
+_WAITING = const(21)
+_LEVELLED_AT = const(22)
+_INDEX = const(23)
+_STAGE = const(24)
+_DUE_HEAD = const(40)
+_ROUGH = const(42)
+_BEND = const(43)
+_POINTS = const(378)
 # end
 
 
@@ -119,11 +125,20 @@ def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
         )
         if score < 0:
             score = 0 - score
-        if score > state[_BEST] and score > state[_SCORE]:
+        # Of two peaks that are about as high, the first wins, or a drawn wave's would take turns.
+        best = state[_BEST]
+        if (
+            score > best
+            and score > state[_SCORE]
+            and (
+                score > best + (best >> _LEAD_SHIFT)
+                or state[_CLOSING] == (clock + _HOLD - 1) & _CLOCK_MASK
+            )
+        ):
             state[_BEST] = score
             state[_CLOSING] = (clock + _HOLD) & _CLOCK_MASK
         elif clock == state[_CLOSING]:
-            state[_WAITING] = state[_BEST]
+            state[_WAITING] = best
             state[_DUE] = (clock + (_LOOK_AHEAD - _HOLD - _SCORE_REACH)) & _CLOCK_MASK
             state[_BEST] = 0
             state[_CLOSING] = (clock + _HOLD) & _CLOCK_MASK
@@ -137,11 +152,18 @@ def advance(state: ptr32, ring: ptr16, samples: ptr16, stop: int) -> int:
 
 
 @micropython.viper
-def measure_bends(state: ptr32, ring: ptr16, out: int) -> int:
-    """How the samples bend around the candidate, on the scale of its score.
+def bulge(state: ptr32, at: int, reach: int) -> int:
+    """Twice the height of a point above the line between its neighbours at `reach`."""
+    return (
+        (state[_POINTS + (at & _POINT_MASK)] << 1)
+        - state[_POINTS + ((at - reach) & _POINT_MASK)]
+        - state[_POINTS + ((at + reach) & _POINT_MASK)]
+    )
 
-    Returns twice the mean bend, and puts in state[out] by how much the sharpest exceeds that.
-    """
+
+@micropython.viper
+def measure_bends(state: ptr32, ring: ptr16) -> int:
+    """How the samples bend around the candidate, on the scale of its score."""
     reach = state[_RATE] >> 5
     at = state[_DUE_HEAD] - ((_LOOK_AHEAD * state[_RATE]) >> 7) - (state[_DELAY] >> 8) - reach
     stop = at + 2 * reach
@@ -157,5 +179,8 @@ def measure_bends(state: ptr32, ring: ptr16, out: int) -> int:
         at += 1
     total //= reach
     scale = state[_SHORT_BOX] << 5
-    state[out + 0] = (sharpest - total) * scale if sharpest > total else 0
-    return total * scale
+    state[_BEND] = int(log2((sharpest - total) * scale))
+    rough = int(log2(total * scale))
+    least = state[_FLOOR] - 2 * _OCTAVE
+    state[_ROUGH] = rough if rough > least else least
+    return 0

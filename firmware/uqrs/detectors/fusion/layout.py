@@ -11,11 +11,11 @@ _OUTLINE = const(24)
 _TEMPLATE_COUNT = const(3)
 _BINS = const(32)
 _QUEUE_LENGTH = const(8)
-_JUDGE_FIRST_UNITS = const(40)
+_JUDGE_FIRST_UNITS = const(36)
 _JUDGE_SECOND_UNITS = const(16)
 # end
 # copied from uqrs.detectors.fusion.features
-_JUDGE_FEATURES = const(59)
+_JUDGE_FEATURES = const(66)
 # end
 
 SAMPLE_MASK = const(127)  # of the ring
@@ -42,21 +42,23 @@ ROW_AGE = const(0)  # points before the latest candidate
 ROW_VERDICT = const(1)
 ROW_PEAK = const(2)  # in 256ths of a point, with PEAK_BIAS added
 ROW_SIZE = const(3)
-ROW_MISMATCH = const(4)
-ROW_BAR = const(5)  # the verdict that needs no review
-ROW = const(6)
+ROW_FINE = const(4)
+ROW_MISMATCH = const(5)
+ROW_BAR = const(6)  # the verdict that needs no review
+ROW = const(7)
 # end
 
 # What the next turn does.
 # layout from 0
 IDLE = const(0)
 ADMITTING = const(1)
-COMPARING = const(2)
-PASSING = const(3)
-DESCRIBING = const(4)
-JUDGING = const(5)
-SORTING = const(6)
-REVIEWING = const(7)
+SURVEYING = const(2)
+COMPARING = const(3)
+PASSING = const(4)
+DESCRIBING = const(5)
+JUDGING = const(6)
+SORTING = const(7)
+REVIEWING = const(8)
 # end
 
 # What triage() makes of the oldest candidate.
@@ -75,79 +77,99 @@ LONG_BOX = const(4)
 SHORT_BOX = const(5)
 LEAST_SPIKE = const(6)
 FLOOR = const(7)  # the smallest size that is looked at
-DELAY = const(8)  # of the filters, in 256ths of a sample
-MOST_TURNS = const(9)
+LEAST_HEIGHT = const(8)
+DELAY = const(9)  # of the filters, in 256ths of a sample
+MOST_TURNS = const(10)
 # The filters. A reset clears from here on.
-STARTED = const(10)
-HEAD = const(11)
-SLOPE = const(12)
-LEVEL = const(13)
-PHASE = const(14)  # the time since the latest point, in 128ths of a sample
-CLOCK = const(15)  # points
-SCORE = const(16)
-BEST = const(17)  # the highest peak of the score that is not yet a candidate
-CLOSING = const(18)  # the clock at which it becomes one
-DUE = const(19)  # the clock at which the waiting candidate is examined
-WAITING = const(20)  # its score
-LEVELLED_AT = const(21)  # the clock at the last pacemaker spike
-INDEX = const(22)  # of the first sample for advance()
+STARTED = const(11)
+HEAD = const(12)
+SLOPE = const(13)
+LEVEL = const(14)
+PHASE = const(15)  # the time since the latest point, in 128ths of a sample
+CLOCK = const(16)  # points
+SCORE = const(17)
+BEST = const(18)  # the highest peak of the score that is not yet a candidate
+CLOSING = const(19)  # the clock at which it becomes one
+DUE = const(20)  # the clock at which the waiting candidate is examined
+WAITING = const(21)  # its score
+LEVELLED_AT = const(22)  # the clock at the last pacemaker spike
+INDEX = const(23)  # of the first sample for advance()
 # The work in hand.
-STAGE = const(23)
-TURN = const(24)  # samples since the candidate fell due
-TABLE_AT = const(25)  # where the next group of units starts in its table
-UNIT = const(26)  # the slot for the next activation
-UNITS_END = const(27)  # where run_groups is to stop
+STAGE = const(24)
+TURN = const(25)  # samples since the candidate fell due
+TABLE_AT = const(26)  # where the next group of units starts in its table
+UNIT = const(27)  # the slot for the next activation
+UNITS_END = const(28)  # where run_groups is to stop
 # The candidate.
-CENTRE = const(28)  # the clock at its peak
-SIZE = const(29)
-NEXT_SIZE = const(30)  # of the largest peak in the 160 ms after it
-SIGN = const(31)  # with 2 added
-USUAL = const(32)  # the slots of the commonest template,
-OTHER = const(33)  # of the nearest of the rest,
-NEAREST = const(34)  # and of the nearer of those two
-GAP = const(35)  # points from the previous candidate
-SINCE = const(36)  # the logarithm of SINCE_BEAT
-UPTIME = const(37)  # the sum of the gaps, until it no longer matters
-DUE_PHASE = const(38)
-DUE_HEAD = const(39)
-FLAT = const(40)  # whether the signal has stopped moving
+CENTRE = const(29)  # the clock at its peak
+SIZE = const(30)
+NEXT_SIZE = const(31)  # of the largest peak in the 160 ms after it
+SIGN = const(32)  # with 2 added
+USUAL = const(33)  # the slots of the commonest template,
+OTHER = const(34)  # of the nearest of the rest,
+NEAREST = const(35)  # and of the nearer of those two
+GAP = const(36)  # points from the previous candidate
+SINCE = const(37)  # the logarithm of SINCE_BEAT
+UPTIME = const(38)  # the sum of the gaps, until it no longer matters
+DUE_PHASE = const(39)
+DUE_HEAD = const(40)
+FLAT = const(41)  # whether the signal has stopped moving
+ROUGH = const(42)  # the mean bend of its samples,
+BEND = const(43)  # and by how much the sharpest exceeds that
+REPEATING = const(44)  # whether it repeats the leader
+# From survey(), which takes their logarithms in one loop.
+HEIGHT = const(45)
+BASE = const(46)  # its height over a longer reach
+FINE = const(47)  # the peak of the fine band within the QRS,
+FLANK = const(48)  # and outside it
+BEFORE = const(49)  # sums of the fine band
+AFTER = const(50)
+THROUGHOUT = const(51)
+# Ages in points, which screen() advances in one loop.
+SINCE_LEADER = const(52)
+SINCE_BEAT = const(53)
+SINCE_SURE = const(54)
+# The leader.
+LEADER_FINE = const(55)
+LEADER_INTERVAL = const(56)  # from the leader before, or 0 if that was unlike it
+REPEATS = const(57)  # how well the run of like leaders is proved
 # The context.
-BEATS = const(41)  # taken so far, up to BEATS_COUNTED
-SINCE_BEAT = const(42)  # points
-SINCE_SURE = const(43)
-BEAT_VERDICT = const(44)
-BEAT_SIZE = const(45)
-MEAN_SIZE = const(46)
-MISMATCH = const(47)  # the mean distance of a beat from its template
-CLARITY = const(48)  # the mean strength of the verdicts
-CREDIT = const(49)  # beats that may yet pass without the network
-MEAN_NOISE = const(50)
-LOUDEST_NOISE = const(51)
-LOUDEST = const(52)
-PREVIOUS_SIZE = const(53)
-PREVIOUS_VERDICT = const(54)
-SIDE = const(55)  # above HABIT_BEATS if the last few R peaks pointed up
+BEATS = const(58)  # taken so far, up to BEATS_COUNTED
+BEAT_VERDICT = const(59)
+BEAT_SIZE = const(60)
+MEAN_SIZE = const(61)
+MEAN_FINE = const(62)
+MISMATCH = const(63)  # the mean distance of a beat from its template
+CLARITY = const(64)  # the mean strength of the verdicts
+CREDIT = const(65)  # beats that may yet pass without the network
+MEAN_NOISE = const(66)
+NOISE_FINE = const(67)
+NOISE_ROUGH = const(68)
+PREVIOUS_FINE = const(69)
+PREVIOUS_SIZE = const(70)
+PREVIOUS_VERDICT = const(71)
+SIDE = const(72)  # above HABIT_BEATS if the last few R peaks pointed up
 # The rhythm.
-INTERVALS = const(56)  # seen so far, up to YOUNG_INTERVALS
-LATEST = const(57)
-BEFORE = const(58)
-RECENT = const(59)  # a mean that follows every beat
-STEADY = const(60)  # and one that follows those to be trusted
-IRREGULARITY = const(61)
-TOTAL = const(62)  # of the histogram
-LOG_TOTAL = const(63)
+INTERVALS = const(73)  # seen so far, up to YOUNG_INTERVALS
+LATEST = const(74)
+RECENT = const(75)  # a mean that follows every beat
+STEADY = const(76)  # and one that follows those to be trusted
+IRREGULARITY = const(77)
+TOTAL = const(78)  # of the histogram
+LOG_TOTAL = const(79)
 # The review.
-QUEUED = const(64)  # the slots of the queue in use
-REPORTED_AGE = const(65)  # of the last beat reported, in points
-REPORTED_VERDICT = const(66)
-REPORTED_INTERVAL = const(67)
+QUEUED = const(80)  # the slots of the queue in use
+REPORTED_AGE = const(81)  # of the last beat reported, in points
+REPORTED_VERDICT = const(82)
+REPORTED_INTERVAL = const(83)
 # Arrays. Those with a constant index come first, to stay below slot 256.
-QUEUE = const(68)  # [_QUEUE_LENGTH * ROW] the oldest candidate first
-FEATURES = const(116)  # [_JUDGE_FEATURES]
-FIRST_LAYER = const(175)  # [_JUDGE_FIRST_UNITS]
-SECOND_LAYER = const(215)  # [_JUDGE_SECOND_UNITS]
-TEMPLATES = const(231)  # [_TEMPLATE_COUNT * TEMPLATE]
-POINTS = const(321)  # [POINT_MASK + 1]
-HISTOGRAM = const(385)  # [_BINS]
-SLOTS = const(417)
+QUEUE = const(84)  # [_QUEUE_LENGTH * ROW] the oldest candidate first
+FEATURES = const(140)  # [_JUDGE_FEATURES]
+LEADER = const(206)  # [TEMPLATE] one candidate, measured with the templates that follow it
+TEMPLATES = const(236)  # [_TEMPLATE_COUNT * TEMPLATE]
+FIRST_LAYER = const(326)  # [_JUDGE_FIRST_UNITS]
+SECOND_LAYER = const(362)  # [_JUDGE_SECOND_UNITS]
+POINTS = const(378)  # [POINT_MASK + 1]
+HISTOGRAM = const(442)  # [_BINS]
+SLOTS = const(474)
 # end

@@ -9,13 +9,14 @@ from uqrs.viper import const, micropython, ptr8, ptr32
 
 # copied from uqrs.detectors.fusion.thresholds
 _HIGHEST_VERDICT = const(127)
+_GROUP = const(4)
 _WEIGHT_SHIFT = const(6)
 _HIGHEST_ACTIVATION = const(1023)
 # end
 # copied from uqrs.detectors.fusion.layout
-_TABLE_AT = const(25)
-_UNIT = const(26)
-_UNITS_END = const(27)
+_TABLE_AT = const(26)
+_UNIT = const(27)
+_UNITS_END = const(28)
 # end
 
 
@@ -63,17 +64,18 @@ def run_groups(state: ptr32, table: ptr8, first: int, stop: int) -> int:
         biases = state[_TABLE_AT]
         row = biases + 8
         sum0 = sum1 = sum2 = sum3 = 0 - (inputs << 7)
+        # Set here, as a value that outlives the loop would take one of its registers.
+        state[_TABLE_AT] = row + _GROUP * (stop - first)
         slot = first
         while stop - slot:
             value = state[slot]
-            if value:
-                sum0 += table[row] * value
-                sum1 += table[row + 1] * value
-                sum2 += table[row + 2] * value
-                sum3 += table[row + 3] * value
+            # In this order, LLVM loads each weight with one instruction.
+            sum3 += table[row + 3] * value
+            sum2 += table[row + 2] * value
+            sum1 += table[row + 1] * value
+            sum0 += table[row] * value
             row += 4
             slot += 1
-        state[_TABLE_AT] = row
         slot = state[_UNIT]
         state[_UNIT] += 4
         while slot < state[_UNIT]:

@@ -13,13 +13,13 @@ _CONFIDENCE = const(2)
 _HALF_SECOND = const(192)
 _LONG_AGO = const(1023)
 _LOOK_AHEAD = const(25)
-_REFRACTORY = const(25)
+_REFRACTORY = const(24)
 _BEYOND_DOUBT = const(68)
 _CLEAR = const(1024)
 _BEATS_TO_SETTLE = const(3)
 _QUEUE_LENGTH = const(8)
-_LOWEST_BAR = const(28)
-_CLEAR_BAR = const(40)
+_LOWEST_BAR = const(16)
+_CLEAR_BAR = const(32)
 _RIVAL_SPAN = const(40)
 _SHORTEST_WAIT = const(48)
 _LONGEST_WAIT = const(150)
@@ -46,10 +46,11 @@ _DOUBT_STEADY_TO_RECENT = const(8)
 _DOUBT_IRREGULARITY = const(9)
 _DOUBT_CLARITY = const(10)
 _WAIT_TO_STEADY = const(11)
-_RIVAL = const(12)
-_SUCCESSOR = const(19)
-_RUNNER_UP = const(26)
-_REVIEWER_FEATURES = const(33)
+_DOUBT_FINE_TO_MEAN = const(12)
+_DOUBT_FINE_MARGIN = const(13)
+_RIVAL = const(14)
+_SUCCESSOR = const(21)
+_REVIEWER_FEATURES = const(28)
 # end
 # copied from uqrs.detectors.fusion.layout
 _PEAK_BIAS = const(4096)
@@ -57,40 +58,38 @@ _ROW_AGE = const(0)
 _ROW_VERDICT = const(1)
 _ROW_PEAK = const(2)
 _ROW_SIZE = const(3)
-_ROW_MISMATCH = const(4)
-_ROW_BAR = const(5)
-_ROW = const(6)
+_ROW_FINE = const(4)
+_ROW_MISMATCH = const(5)
+_ROW_BAR = const(6)
+_ROW = const(7)
 _WAIT = const(0)
 _DROP = const(1)
 _ACCEPT = const(2)
 _REVIEW = const(3)
 _RATE = const(3)
-_DELAY = const(8)
-_TURN = const(24)
-_SIZE = const(29)
-_DUE_PHASE = const(38)
-_FLAT = const(40)
-_BEATS = const(41)
-_MEAN_SIZE = const(46)
-_CLARITY = const(48)
-_RECENT = const(59)
-_STEADY = const(60)
-_IRREGULARITY = const(61)
-_QUEUED = const(64)
-_REPORTED_AGE = const(65)
-_REPORTED_VERDICT = const(66)
-_REPORTED_INTERVAL = const(67)
-_QUEUE = const(68)
-_FEATURES = const(116)
+_DELAY = const(9)
+_TURN = const(25)
+_SIZE = const(30)
+_DUE_PHASE = const(39)
+_FLAT = const(41)
+_FINE = const(47)
+_BEATS = const(58)
+_MEAN_SIZE = const(61)
+_MEAN_FINE = const(62)
+_CLARITY = const(64)
+_NOISE_FINE = const(67)
+_RECENT = const(75)
+_STEADY = const(76)
+_IRREGULARITY = const(77)
+_QUEUED = const(80)
+_REPORTED_AGE = const(81)
+_REPORTED_VERDICT = const(82)
+_REPORTED_INTERVAL = const(83)
+_QUEUE = const(84)
+_FEATURES = const(140)
 # end
 
 _QUEUE_SLOTS = const(_QUEUE_LENGTH * _ROW)
-
-
-@micropython.viper
-def start_queue(state: ptr32) -> int:
-    state[_REPORTED_AGE] = 2 * _LONG_AGO
-    return 0
 
 
 @micropython.viper
@@ -122,6 +121,7 @@ def enqueue(memory: object, verdict: int, peak: int, mismatch: int) -> int:
     state[row + _ROW_VERDICT] = verdict + 128
     state[row + _ROW_PEAK] = peak + _PEAK_BIAS
     state[row + _ROW_SIZE] = state[_SIZE]
+    state[row + _ROW_FINE] = state[_FINE]
     state[row + _ROW_MISMATCH] = mismatch
     # The clearer the signal, the less a review adds.
     bar = _CLEAR_BAR - ((state[_CLARITY] - _CLEAR) >> 3)
@@ -160,13 +160,13 @@ def triage(state: ptr32) -> int:
 
 
 @micropython.viper
-def _strongest(state: ptr32, nearest: int, furthest: int, besides: int) -> int:
+def _strongest(state: ptr32, nearest: int, furthest: int) -> int:
     """The row of the best candidate within a span of points after the oldest, or 0."""
     best = 0
     row = _QUEUE + _ROW
     while row < _QUEUE + state[_QUEUED]:
         until = state[_QUEUE + _ROW_AGE] - state[row + _ROW_AGE]
-        if until >= nearest and until < furthest and row != besides:
+        if until >= nearest and until < furthest:
             if best == 0 or state[row + _ROW_VERDICT] > state[best + _ROW_VERDICT]:
                 best = row
         row += _ROW
@@ -174,8 +174,9 @@ def _strongest(state: ptr32, nearest: int, furthest: int, besides: int) -> int:
 
 
 @micropython.viper
-def _describe_follower(memory: object, row: int, since: int, out: int) -> int:
+def _describe_follower(memory: object, nearest: int, furthest: int, since: int, out: int) -> int:
     state = ptr32(memory)
+    row = int(_strongest(memory, nearest, furthest))
     if row == 0:
         stop = out + _FOLLOWER_FEATURES
         while out < stop:
@@ -217,12 +218,10 @@ def describe_doubt(memory: object) -> int:
     state[_FEATURES + _DOUBT_IRREGULARITY] = (state[_IRREGULARITY] >> 2) - 32
     state[_FEATURES + _DOUBT_CLARITY] = (state[_CLARITY] - _CLEAR) >> 3
     state[_FEATURES + _WAIT_TO_STEADY] = int(log2(state[_QUEUE + _ROW_AGE] + 8)) - steady
-    rival = _strongest(memory, 0, _RIVAL_SPAN, 0)
-    successor = _strongest(memory, _RIVAL_SPAN, _LONG_AGO, 0)
-    runner_up = _strongest(memory, _RIVAL_SPAN, _LONG_AGO, successor)
-    _describe_follower(memory, rival, since, _FEATURES + _RIVAL)
-    _describe_follower(memory, successor, since, _FEATURES + _SUCCESSOR)
-    _describe_follower(memory, runner_up, since, _FEATURES + _RUNNER_UP)
+    state[_FEATURES + _DOUBT_FINE_TO_MEAN] = state[_QUEUE + _ROW_FINE] - (state[_MEAN_FINE] >> 4)
+    state[_FEATURES + _DOUBT_FINE_MARGIN] = ((state[_MEAN_FINE] - state[_NOISE_FINE]) >> 4) - 48
+    _describe_follower(memory, 0, _RIVAL_SPAN, since, _FEATURES + _RIVAL)
+    _describe_follower(memory, _RIVAL_SPAN, _LONG_AGO, since, _FEATURES + _SUCCESSOR)
     saturate(memory, _FEATURES, _FEATURES + _REVIEWER_FEATURES)
     return 0
 

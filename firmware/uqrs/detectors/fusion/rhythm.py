@@ -5,7 +5,6 @@ from uqrs.viper import const, micropython, ptr32
 
 # copied from uqrs.detectors.fusion.thresholds
 _OCTAVE = const(32)
-_HALF_SECOND = const(192)
 _BINS = const(32)
 _BIN_WIDTH = const(4)
 _SHORTEST_INTERVAL = const(152)
@@ -13,26 +12,17 @@ _HISTOGRAM_FULL = const(4096)
 _YOUNG_INTERVALS = const(4)
 # end
 # copied from uqrs.detectors.fusion.layout
-_INTERVALS = const(56)
-_LATEST = const(57)
-_BEFORE = const(58)
-_RECENT = const(59)
-_STEADY = const(60)
-_IRREGULARITY = const(61)
-_TOTAL = const(62)
-_LOG_TOTAL = const(63)
-_HISTOGRAM = const(385)
+_INTERVALS = const(73)
+_LATEST = const(74)
+_RECENT = const(75)
+_STEADY = const(76)
+_IRREGULARITY = const(77)
+_TOTAL = const(78)
+_LOG_TOTAL = const(79)
+_HISTOGRAM = const(442)
 # end
 
 _LAST_PLACE = const(_BIN_WIDTH * (_BINS - 1) - 1)
-
-
-@micropython.viper
-def start_rhythm(state: ptr32) -> int:
-    state[_RECENT] = 16 * (_HALF_SECOND + _OCTAVE // 2)
-    state[_STEADY] = state[_RECENT]
-    state[_LOG_TOTAL] = 9 * _OCTAVE
-    return 0
 
 
 @micropython.viper
@@ -75,12 +65,10 @@ def note_interval(memory: object, interval: int, trust: int) -> int:
     if state[_INTERVALS] == 0:
         state[_RECENT] = interval << 4
         state[_STEADY] = interval << 4
-        state[_LATEST] = interval
         state[_IRREGULARITY] = 128
     young = state[_INTERVALS] < _YOUNG_INTERVALS
     if young:
         state[_INTERVALS] += 1
-    state[_BEFORE] = state[_LATEST]
     state[_LATEST] = interval
     surprise = 16 * (interval - (state[_RECENT] >> 4))
     if surprise > 16 * _OCTAVE:

@@ -1,5 +1,6 @@
 """What a candidate of `fusion` looks like: its outline, its R peak, and its likeness to others."""
 
+from uqrs.detectors.fusion.candidates import bulge
 from uqrs.detectors.fusion.network import log2
 from uqrs.viper import const, micropython, ptr8, ptr32
 
@@ -15,7 +16,8 @@ _USUAL_PREFERENCE = const(20)
 _YOUNG_SHARE = const(256)
 _PEAK_REACH = const(6)
 _PEAK_BEFORE = const(10)
-_PEAK_AFTER = const(3)
+_PEAK_AFTER = const(9)
+_PEAK_LATE = const(3)
 _HABIT_BEATS = const(4)
 # end
 # copied from uqrs.detectors.fusion.layout
@@ -27,16 +29,17 @@ _ITS_CORE = const(27)
 _ITS_SKIRT = const(28)
 _ITS_DETAIL = const(29)
 _TEMPLATE = const(30)
-_CENTRE = const(28)
-_SIZE = const(29)
-_SIGN = const(31)
-_USUAL = const(32)
-_OTHER = const(33)
-_NEAREST = const(34)
-_SIDE = const(55)
-_FEATURES = const(116)
-_TEMPLATES = const(231)
-_POINTS = const(321)
+_CENTRE = const(29)
+_SIZE = const(30)
+_SIGN = const(32)
+_USUAL = const(33)
+_OTHER = const(34)
+_NEAREST = const(35)
+_SIDE = const(72)
+_FEATURES = const(140)
+_LEADER = const(206)
+_TEMPLATES = const(236)
+_POINTS = const(378)
 # end
 
 _TEMPLATES_END = const(_TEMPLATES + _TEMPLATE_COUNT * _TEMPLATE)
@@ -50,30 +53,11 @@ TAPS = (
 
 
 @micropython.viper
-def start_shapes(state: ptr32) -> int:
-    state[_SIDE] = _HABIT_BEATS
-    for template in range(_TEMPLATES, _TEMPLATES_END, _TEMPLATE):
-        for index in range(_OUTLINE):
-            state[template + index] = 128 << 4
-    return 0
-
-
-@micropython.viper
-def _summit(state: ptr32, centre: int, reach: int) -> int:
+def _summit(memory: object, centre: int, reach: int) -> int:
     """Where the wave at a point peaks, in 256ths of a point from it, by a parabola."""
-    left = middle = right = 0
-    at = centre - 1
-    while at <= centre + 1:
-        left = middle
-        middle = right
-        right = (
-            (state[_POINTS + (at & _POINT_MASK)] << 1)
-            - state[_POINTS + ((at - reach) & _POINT_MASK)]
-            - state[_POINTS + ((at + reach) & _POINT_MASK)]
-        )
-        at += 1
-    fall_left = middle - left
-    fall_right = middle - right
+    middle = int(bulge(memory, centre, reach))
+    fall_left = middle - int(bulge(memory, centre - 1, reach))
+    fall_right = middle - int(bulge(memory, centre + 1, reach))
     if middle <= 0:
         fall_left = 0 - fall_left
         fall_right = 0 - fall_right
@@ -93,8 +77,8 @@ def _summit(state: ptr32, centre: int, reach: int) -> int:
 def locate_peak(memory: object, verdict: int) -> int:
     """The R peak, in 256ths of a point from the candidate: the largest wave near it.
 
-    A wave that points as those of the last few beats did counts for more, or the marks would hop
-    between R and S.
+    An earlier wave counts for more, and so does one that points as those of the last few beats did,
+    or the marks would hop between R and S.
     """
     state = ptr32(memory)
     at = state[_CENTRE] - _PEAK_BEFORE
@@ -103,16 +87,13 @@ def locate_peak(memory: object, verdict: int) -> int:
     tallest = side = 0
     habit = state[_SIDE] - _HABIT_BEATS
     while at <= last:
-        height = (
-            (state[_POINTS + (at & _POINT_MASK)] << 1)
-            - state[_POINTS + ((at - _PEAK_REACH) & _POINT_MASK)]
-            - state[_POINTS + ((at + _PEAK_REACH) & _POINT_MASK)]
-        )
+        height = int(bulge(memory, at, _PEAK_REACH))
         sign = 1 if height > 0 else -1
         height *= sign
         if sign * habit > 0:
-            height += height >> 2
-        if height > tallest:
+            height += 3 * (height >> 4)
+        lead = tallest >> (2 if at > last - (_PEAK_AFTER - _PEAK_LATE) else 4)
+        if height > (tallest if at == peak + 1 else tallest + lead):
             tallest = height
             peak = at
             side = sign
@@ -128,11 +109,7 @@ def trace_outline(memory: object) -> int:
     state = ptr32(memory)
     taps = ptr8(TAPS)
     centre = state[_CENTRE]
-    score = (
-        (state[_POINTS + (centre & _POINT_MASK)] << 1)
-        - state[_POINTS + ((centre - _SCORE_REACH) & _POINT_MASK)]
-        - state[_POINTS + ((centre + _SCORE_REACH) & _POINT_MASK)]
-    )
+    score = int(bulge(memory, centre, _SCORE_REACH))
     sign = 1 if score > 0 else -1
     state[_SIGN] = sign + 2
     lean = int(_summit(memory, centre, _SCORE_REACH))
@@ -164,9 +141,20 @@ def trace_outline(memory: object) -> int:
 
 
 @micropython.viper
-def _measure(state: ptr32) -> int:
-    """Note in each template how the outline differs from it."""
-    for template in range(_TEMPLATES, _TEMPLATES_END, _TEMPLATE):
+def _least_of_rest(state: ptr32, field: int) -> int:
+    """Of the two templates besides the usual one, that which has the lower value in a field."""
+    usual = state[_USUAL]
+    second = usual + _TEMPLATE if usual < _TEMPLATES_END - _TEMPLATE else _TEMPLATES
+    third = 3 * (_TEMPLATES + _TEMPLATE) - usual - second
+    return third if state[third + field] < state[second + field] else second
+
+
+@micropython.viper
+def compare(memory: object) -> int:
+    """Measure the outline against the leader and the templates. Finds the usual and the other."""
+    state = ptr32(memory)
+    usual = _TEMPLATES
+    for template in range(_LEADER, _TEMPLATES_END, _TEMPLATE):
         core = skirt = detail = previous = 0
         index = 0
         while _CORE_START - index:  # the skirt after the core is as long as that before it
@@ -187,28 +175,8 @@ def _measure(state: ptr32) -> int:
         state[template + _ITS_CORE] = core
         state[template + _ITS_SKIRT] = skirt
         state[template + _ITS_DETAIL] = detail
-    return 0
-
-
-@micropython.viper
-def _least_of_rest(state: ptr32, field: int) -> int:
-    """Of the two templates besides the usual one, that which has the lower value in a field."""
-    usual = state[_USUAL]
-    second = usual + _TEMPLATE if usual < _TEMPLATES_END - _TEMPLATE else _TEMPLATES
-    third = 3 * (_TEMPLATES + _TEMPLATE) - usual - second
-    return third if state[third + field] < state[second + field] else second
-
-
-@micropython.viper
-def compare(memory: object) -> int:
-    """Measure the outline against each template. Finds the usual one, and the nearest other."""
-    state = ptr32(memory)
-    _measure(memory)
-    usual = template = _TEMPLATES
-    while template < _TEMPLATES_END:
-        if state[template + _ITS_SHARE] > state[usual + _ITS_SHARE]:
+        if state[template + _ITS_SHARE] > state[usual + _ITS_SHARE]:  # the leader has none
             usual = template
-        template += _TEMPLATE
     state[_USUAL] = usual
     other = int(_least_of_rest(memory, _ITS_CORE))
     state[_OTHER] = other

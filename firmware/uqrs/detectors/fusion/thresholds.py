@@ -18,7 +18,8 @@ SPIKE_GAP = const(6)  # the least time between two of those
 SCORE_REACH = const(4)  # on either side of a score's centre
 HOLD = const(13)  # for which a peak of the score must stand
 LOOK_AHEAD = const(25)  # from a candidate to its examination
-REFRACTORY = const(25)
+LEAD_SHIFT = const(3)  # a later peak must beat an earlier one by 1/8
+REFRACTORY = const(24)
 
 # Verdicts.
 HIGHEST_VERDICT = const(127)
@@ -39,6 +40,7 @@ SCREEN_SPAN = const(200)  # after a beat
 DUE_SHORTFALL = const(144)  # the most, where a beat is due,
 EARLY_SHORTFALL = const(80)  # and elsewhere
 EARLY = const(10)  # under the recent interval
+ALWAYS_DUE = const(HALF_SECOND + 8)  # or missed beats would keep the interval long
 OVERSHADOWED = const(48)  # under the size of the next peak
 
 # The short cut.
@@ -60,9 +62,38 @@ USUAL_PREFERENCE = const(20)
 YOUNG_SHARE = const(256)  # a template with less learns faster
 PEAK_REACH = const(6)
 PEAK_BEFORE = const(10)
-PEAK_AFTER = const(3)
+PEAK_AFTER = const(9)
+PEAK_LATE = const(3)  # a wave after this counts for less
 FIRST_PEAK = const(3)  # an earlier one would lie before the first sample
 HABIT_BEATS = const(4)
+
+# The surroundings.
+FINE_REACH = const(2)
+FINE_SPAN = const(22)  # on either side of the candidate,
+QRS_SPAN = const(9)  # of which this much may be its own QRS
+FINE_SHIFT = const(4)  # keeps its sums under 2^30
+HEIGHT_REACH = const(9)
+BASE_REACH = const(14)
+
+# The rule for a clean signal.
+LEADER_SPAN = const(300)
+ALIKE = const(10)  # in size and in the fine band
+TWIN_CORE = const(48)
+TWIN_SKIRT = const(64)
+EVEN = const(6)  # one interval against the last
+EVEN_REPEATS = const(2)  # that prove a run
+TWIN_REPEATS = const(3)  # what a twin counts for. Each uneven beat takes one away.
+TALL = const(4 * OCTAVE + 4)  # over the floor: a height of 0.28 mV,
+KEEN = const(3 * OCTAVE)  # or in the fine band more than any P wave has
+BROAD = const(8)
+BLUNT = const(2 * OCTAVE)  # the fine band under the height
+HIGHEST_DUTY = const(4 * OCTAVE + 12)
+LEVEL_SIZES = const(4)  # between the crests of a sine
+P_SHORTFALL = const(2 * OCTAVE)
+P_BLUNTNESS = const(OCTAVE + 4)  # the fine band under the size
+SPIKY = const(-2 * OCTAVE)  # the sharpest bend against the size
+SPIKE_BLUNTNESS = const(OCTAVE // 2)
+LONE_SPIKE_DUTY = const(2 * OCTAVE + 16)
 
 # The histogram of intervals.
 BINS = const(32)
@@ -73,8 +104,8 @@ YOUNG_INTERVALS = const(4)
 
 # The review. The bar is the verdict that needs none.
 QUEUE_LENGTH = const(8)
-LOWEST_BAR = const(28)
-CLEAR_BAR = const(40)
+LOWEST_BAR = const(16)
+CLEAR_BAR = const(32)
 RIVAL_SPAN = const(40)
 SHORTEST_WAIT = const(48)
 LONGEST_WAIT = const(150)
@@ -85,11 +116,13 @@ GROUP = const(4)  # the units whose weights lie side by side in a table
 WEIGHT_SHIFT = const(6)
 HIGHEST_FEATURE = const(127)
 HIGHEST_ACTIVATION = const(1023)
-JUDGE_FIRST_UNITS = const(40)
+JUDGE_FIRST_UNITS = const(36)
 JUDGE_SECOND_UNITS = const(16)
-REVIEWER_UNITS = const(12)
+REVIEWER_UNITS = const(16)
 
 # A board does one part of a candidate's work at each sample, so a beat's time depends on these.
-TURNS_TO_PASS = const(3)
-TURNS_TO_JUDGE = const(4 + JUDGE_FIRST_UNITS // GROUP + JUDGE_SECOND_UNITS // (2 * GROUP))
+UNITS_A_TURN = const(4)  # of the judge's first layer. Twice as many of the others.
+TURNS_TO_SURVEY = const(2)
+TURNS_TO_PASS = const(4)
+TURNS_TO_JUDGE = const(5 + (JUDGE_FIRST_UNITS + JUDGE_SECOND_UNITS // 2) // UNITS_A_TURN)
 TURNS_TO_REVIEW = const(3)

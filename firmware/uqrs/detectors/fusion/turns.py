@@ -4,15 +4,15 @@ One turn belongs to each sample. The turns for one candidate end before the next
 reviews that do not fit wait for that one.
 """
 
+from uqrs.detectors.fusion.candidates import measure_bends
 from uqrs.detectors.fusion.context import (
-    describe,
     is_obvious,
     note_beat,
     note_candidate,
     note_verdict,
     screen,
-    start_context,
 )
+from uqrs.detectors.fusion.description import describe
 from uqrs.detectors.fusion.network import log2, run_groups, run_output
 from uqrs.detectors.fusion.review import (
     age_queue,
@@ -20,86 +20,115 @@ from uqrs.detectors.fusion.review import (
     describe_doubt,
     enqueue,
     report,
-    start_queue,
     triage,
 )
-from uqrs.detectors.fusion.rhythm import start_rhythm
-from uqrs.detectors.fusion.shape import absorb, compare, locate_peak, start_shapes, trace_outline
+from uqrs.detectors.fusion.shape import absorb, compare, locate_peak, trace_outline
+from uqrs.detectors.fusion.surroundings import overrule, repeats_leader, survey
 from uqrs.detectors.fusion.weights import JUDGE, REVIEWER
 from uqrs.viper import const, micropython, ptr32
 
 # copied from uqrs.detectors.fusion.thresholds
 _OCTAVE = const(32)
+_HALF_SECOND = const(192)
 _LONG_AGO = const(1023)
 _SCORE_REACH = const(4)
 _LOOK_AHEAD = const(25)
 _OBVIOUS = const(112)
 _HOPELESS = const(-56)
 _DISMISSED = const(-127)
+_CLEAR = const(1024)
+_OUTLINE = const(24)
+_TEMPLATE_COUNT = const(3)
 _FIRST_PEAK = const(3)
+_HABIT_BEATS = const(4)
 _JUDGE_SECOND_UNITS = const(16)
-_REVIEWER_UNITS = const(12)
+_REVIEWER_UNITS = const(16)
+_UNITS_A_TURN = const(4)
 _TURNS_TO_REVIEW = const(3)
 # end
 # copied from uqrs.detectors.fusion.features
-_JUDGE_FEATURES = const(59)
-_REVIEWER_FEATURES = const(33)
+_JUDGE_FEATURES = const(66)
+_REVIEWER_FEATURES = const(28)
 # end
 # copied from uqrs.detectors.fusion.layout
 _CLOCK_MASK = const(268435455)
 _ITS_CORE = const(27)
+_TEMPLATE = const(30)
 _ROW_VERDICT = const(1)
 _IDLE = const(0)
 _ADMITTING = const(1)
-_COMPARING = const(2)
-_PASSING = const(3)
-_DESCRIBING = const(4)
-_JUDGING = const(5)
-_SORTING = const(6)
-_REVIEWING = const(7)
+_SURVEYING = const(2)
+_COMPARING = const(3)
+_PASSING = const(4)
+_DESCRIBING = const(5)
+_JUDGING = const(6)
+_SORTING = const(7)
+_REVIEWING = const(8)
 _WAIT = const(0)
 _ACCEPT = const(2)
 _REVIEW = const(3)
 _FLOOR = const(7)
-_MOST_TURNS = const(9)
-_HEAD = const(11)
-_PHASE = const(14)
-_CLOCK = const(15)
-_SCORE = const(16)
-_BEST = const(17)
-_WAITING = const(20)
-_STAGE = const(23)
-_TURN = const(24)
-_TABLE_AT = const(25)
-_UNIT = const(26)
-_UNITS_END = const(27)
-_CENTRE = const(28)
-_SIZE = const(29)
-_NEAREST = const(34)
-_GAP = const(35)
-_UPTIME = const(37)
-_DUE_PHASE = const(38)
-_DUE_HEAD = const(39)
-_FLAT = const(40)
-_QUEUED = const(64)
-_REPORTED_AGE = const(65)
-_QUEUE = const(68)
-_FEATURES = const(116)
-_FIRST_LAYER = const(175)
-_SECOND_LAYER = const(215)
+_MOST_TURNS = const(10)
+_HEAD = const(12)
+_PHASE = const(15)
+_CLOCK = const(16)
+_SCORE = const(17)
+_BEST = const(18)
+_WAITING = const(21)
+_STAGE = const(24)
+_TURN = const(25)
+_TABLE_AT = const(26)
+_UNIT = const(27)
+_UNITS_END = const(28)
+_CENTRE = const(29)
+_SIZE = const(30)
+_NEAREST = const(35)
+_GAP = const(36)
+_UPTIME = const(38)
+_DUE_PHASE = const(39)
+_DUE_HEAD = const(40)
+_FLAT = const(41)
+_REPEATING = const(44)
+_SINCE_LEADER = const(52)
+_SINCE_BEAT = const(53)
+_SINCE_SURE = const(54)
+_BEAT_VERDICT = const(59)
+_CLARITY = const(64)
+_MEAN_NOISE = const(66)
+_NOISE_FINE = const(67)
+_NOISE_ROUGH = const(68)
+_PREVIOUS_VERDICT = const(71)
+_SIDE = const(72)
+_RECENT = const(75)
+_STEADY = const(76)
+_LOG_TOTAL = const(79)
+_QUEUED = const(80)
+_REPORTED_AGE = const(81)
+_QUEUE = const(84)
+_FEATURES = const(140)
+_LEADER = const(206)
+_TEMPLATES = const(236)
+_FIRST_LAYER = const(326)
+_SECOND_LAYER = const(362)
 # end
 
 _LAYERS_END = const(_SECOND_LAYER + _JUDGE_SECOND_UNITS)
 
 
 @micropython.viper
-def start_turns(memory: object) -> int:
-    state = ptr32(memory)
+def start_turns(state: ptr32) -> int:
     state[_CENTRE] = (0 - _SCORE_REACH) & _CLOCK_MASK
-    start_context(memory)
-    start_rhythm(memory)
-    start_shapes(memory)
-    start_queue(memory)
+    state[_SINCE_LEADER] = state[_SINCE_BEAT] = state[_SINCE_SURE] = _LONG_AGO
+    state[_BEAT_VERDICT] = state[_PREVIOUS_VERDICT] = 128
+    state[_CLARITY] = _CLEAR
+    state[_MEAN_NOISE] = state[_NOISE_FINE] = state[_NOISE_ROUGH] = state[_FLOOR] << 4
+    state[_RECENT] = state[_STEADY] = 16 * (_HALF_SECOND + _OCTAVE // 2)
+    state[_LOG_TOTAL] = 9 * _OCTAVE
+    state[_REPORTED_AGE] = 2 * _LONG_AGO
+    state[_SIDE] = _HABIT_BEATS
+    for template in range(_LEADER, _TEMPLATES + _TEMPLATE_COUNT * _TEMPLATE, _TEMPLATE):
+        for index in range(_OUTLINE):
+            state[template + index] = 128 << 4
     return 0
 
 
@@ -128,7 +157,7 @@ def _admit(memory: object) -> int:
         age_queue(memory, gap)
     if int(screen(memory)):
         trace_outline(memory)
-        return _COMPARING
+        return _SURVEYING
     note_candidate(memory, _DISMISSED)
     return _SORTING
 
@@ -157,7 +186,7 @@ def _settle_oldest(memory: object) -> bool:
     state = ptr32(memory)
     if state[_STAGE] == _REVIEWING:
         early = state[_UNIT] == _FIRST_LAYER
-        state[_UNITS_END] = _FIRST_LAYER + 8 if early else _FIRST_LAYER + _REVIEWER_UNITS
+        state[_UNITS_END] = state[_UNIT] + 2 * _UNITS_A_TURN
         run_groups(memory, REVIEWER, _FEATURES, _FEATURES + _REVIEWER_FEATURES)
         if early:
             return False
@@ -192,13 +221,20 @@ def take_turns(memory: object, recent: object, most: int) -> int:
         turns = 1
         if stage == _ADMITTING:
             stage = int(_admit(memory))
+        elif stage == _SURVEYING:
+            stage = _COMPARING
+            if int(survey(memory)) == 0:
+                note_candidate(memory, _DISMISSED)
+                stage = _SORTING
         elif stage == _COMPARING:
             compare(memory)
+            state[_REPEATING] = int(repeats_leader(memory))
             stage = _PASSING if int(is_obvious(memory)) else _DESCRIBING
         elif stage == _PASSING:
             stage = int(_conclude(memory, _OBVIOUS, False))
         elif stage == _DESCRIBING:
-            describe(memory, recent)
+            measure_bends(memory, recent)
+            describe(memory)
             state[_TABLE_AT] = 0
             state[_UNIT] = _FIRST_LAYER
             stage = _JUDGING
@@ -206,18 +242,18 @@ def take_turns(memory: object, recent: object, most: int) -> int:
             reported = int(_settle_oldest(memory))
             stage = state[_STAGE]
         elif state[_UNIT] < _SECOND_LAYER:
-            # A turn is four units, and one call takes as many turns as it may.
-            turns = (_SECOND_LAYER - state[_UNIT]) >> 2
+            # One call takes as many turns as it may.
+            turns = (_SECOND_LAYER - state[_UNIT]) // _UNITS_A_TURN
             if turns > most - taken:
                 turns = most - taken
-            state[_UNITS_END] = state[_UNIT] + 4 * turns
+            state[_UNITS_END] = state[_UNIT] + _UNITS_A_TURN * turns
             run_groups(memory, JUDGE, _FEATURES, _FEATURES + _JUDGE_FEATURES)
         elif state[_UNIT] < _LAYERS_END:
-            # Most of these inputs are 0 and cost little, so a turn is eight units.
-            state[_UNITS_END] = state[_UNIT] + 8
+            state[_UNITS_END] = state[_UNIT] + 2 * _UNITS_A_TURN
             run_groups(memory, JUDGE, _FIRST_LAYER, _SECOND_LAYER)
         else:
-            verdict = run_output(memory, JUDGE, _SECOND_LAYER, _LAYERS_END)
+            verdict = int(run_output(memory, JUDGE, _SECOND_LAYER, _LAYERS_END))
+            verdict = int(overrule(memory, verdict))
             stage = int(_conclude(memory, verdict, True))
         taken += turns
         state[_TURN] += turns

@@ -3,7 +3,7 @@
 import numpy as np
 
 from microqrs.reference import Integers
-from microqrs.reference.compiling import compiled
+from microqrs.reference.compiling import compiled_in_place, helper
 from uqrs.detectors.fusion import thresholds as rule
 
 SMOOTHER = np.dtype(
@@ -14,7 +14,7 @@ TRACKER = np.dtype(
 )
 
 
-@compiled
+@compiled_in_place
 def remove_spikes(
     samples: Integers,
     start: int,
@@ -28,10 +28,12 @@ def remove_spikes(
     Clipped hum must not be levelled. So the ground has to be flat a period of the mains earlier
     too, and not because it was levelled there.
     """
-    for now in range(start, len(samples)):
-        step = abs(samples[now] - samples[now - 1])
+    newest, previous = samples[start:], samples[start - 1 :]
+    for index in range(len(newest)):
+        step = abs(newest[index] - previous[index])
         if step <= least_step:
             continue
+        now = start + index
         point = (smoother["samples"] + now - start) * rule.POINT_HZ // rate_hz
         if point - smoother["levelled_at"] < rule.SPIKE_GAP:
             continue
@@ -48,18 +50,25 @@ def remove_spikes(
     smoother["samples"] += len(samples) - start
 
 
-@compiled
+@compiled_in_place
 def smooth(
-    samples: Integers, start: int, rate_hz: int, boxes: tuple[int, int], smoother: np.void
-) -> Integers:
-    """Sum over a period of each mains frequency in turn, and interpolate at the points."""
+    samples: Integers,
+    start: int,
+    rate_hz: int,
+    boxes: tuple[int, int],
+    smoother: np.void,
+    points: Integers,
+) -> int:
+    """Sum over a period of each mains frequency in turn, and fill in points. Returns how many."""
     long, short = boxes
     slope, level, phase = smoother["slope"], smoother["level"], smoother["phase"]
-    points = np.empty((len(samples) - start) * rule.POINT_HZ // rate_hz + 2, np.int64)
     count = 0
-    for now in range(start - rule.SPIKE_DELAY, len(samples) - rule.SPIKE_DELAY):
-        slope += samples[now] - samples[now - long] - samples[now - short]
-        slope += samples[now - long - short]
+    # Views that an index runs through from 0 spare numba its check for a negative one.
+    first = start - rule.SPIKE_DELAY
+    newest, oldest = samples[first:], samples[first - long - short :]
+    long_ago, short_ago = samples[first - long :], samples[first - short :]
+    for now in range(len(samples) - start):
+        slope += newest[now] - long_ago[now] - short_ago[now] + oldest[now]
         level += slope
         phase += rule.POINT_HZ
         if phase >= rate_hz:
@@ -67,29 +76,34 @@ def smooth(
             points[count] = 32 * level - slope * (phase >> 2)
             count += 1
     smoother["slope"], smoother["level"], smoother["phase"] = slope, level, phase
-    return points[:count]
+    return count
 
 
-@compiled
+@helper
 def bulge(points: Integers, at: int, reach: int) -> int:
     """Twice the height of a point above the line between its neighbours at `reach`."""
     return 2 * points[at] - points[at - reach] - points[at + reach]
 
 
-@compiled
-def find_candidates(points: Integers, start: int, origin: int, tracker: np.void) -> Integers:
-    """Rows of (point, score, the best score since, the latest) for each that falls due.
+@compiled_in_place
+def find_candidates(
+    points: Integers, start: int, origin: int, tracker: np.void, rows: Integers
+) -> int:
+    """Begin a row with (point, score, the best score since, the latest) for each that falls due.
 
-    points[0] is point number `origin`. Where the score never rises, a candidate scores 0.
+    Returns how many. points[0] is number `origin`. Where the score never rises, one scores 0.
     """
     previous, best, best_at = tracker["previous"], tracker["best"], tracker["best_at"]
     waiting, waiting_at = tracker["waiting"], tracker["waiting_at"]
-    rows = np.empty(((len(points) - start) // rule.HOLD + 2, 4), np.int64)
     count = 0
-    for newest in range(start, len(points)):
-        score = abs(bulge(points, newest - rule.SCORE_REACH, rule.SCORE_REACH))
+    right, middle = points[start:], points[start - rule.SCORE_REACH :]
+    left = points[start - 2 * rule.SCORE_REACH :]
+    for index in range(len(right)):
+        newest, score = start + index, abs(2 * middle[index] - left[index] - right[index])
         centre = origin + newest - rule.SCORE_REACH
-        if score > best and score > previous:
+        # Of two peaks that are about as high, the first wins, or a drawn wave's would take turns.
+        lead = 0 if centre == best_at + 1 else best >> rule.LEAD_SHIFT
+        if score > best + lead and score > previous:
             best, best_at = score, centre
         elif centre == best_at + rule.HOLD:
             waiting, waiting_at = best, best_at
@@ -101,18 +115,16 @@ def find_candidates(points: Integers, start: int, origin: int, tracker: np.void)
             count += 1
     tracker["previous"], tracker["best"], tracker["best_at"] = previous, best, best_at
     tracker["waiting"], tracker["waiting_at"] = waiting, waiting_at
-    return rows[:count]
+    return count
 
 
-@compiled
-def bends(samples: Integers, centres: Integers, reach: int) -> Integers:
-    """Rows of (the sharpest bend near a centre less the next column, twice the mean bend)."""
-    rows = np.empty((len(centres), 2), np.int64)
-    for number, centre in enumerate(centres):
-        near = samples[centre - reach - 1 : centre + reach + 1]
+@compiled_in_place
+def add_bends(samples: Integers, centres: Integers, reach: int, rows: Integers) -> None:
+    """End each row with (the sharpest bend near its centre less the next, twice the mean bend)."""
+    for number in range(len(centres)):
+        near = samples[centres[number] - reach - 1 :]
         most = total = 0
         for at in range(2 * reach):
             bend = abs(2 * near[at + 1] - near[at] - near[at + 2])
             most, total = max(most, bend), total + bend
-        rows[number, 0], rows[number, 1] = max(most - total // reach, 0), total // reach
-    return rows
+        rows[number, 4], rows[number, 5] = max(most - total // reach, 0), total // reach

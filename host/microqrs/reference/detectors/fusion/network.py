@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microqrs.reference import Integers
-from microqrs.reference.compiling import compiled
+from microqrs.reference.compiling import helper
 from uqrs.detectors.fusion import thresholds as rule
 
 
@@ -16,6 +16,7 @@ class Network(NamedTuple):
     widths: Integers  # of the input, of each hidden layer, and 1
     weights: NDArray[np.int32]  # by layer, unit and input
     biases: NDArray[np.int32]  # by layer and unit
+    activations: NDArray[np.int32]  # room for the input and each layer
 
 
 def unpack(table: bytes, widths: Sequence[int]) -> Network:
@@ -31,15 +32,16 @@ def unpack(table: bytes, widths: Sequence[int]) -> Network:
             rows = np.frombuffer(table, np.uint8, size * inputs, at + 2 * size)
             weights[layer, group, :inputs] = rows.reshape(inputs, size).T.astype(int) - 128
             at += size * (2 + inputs)
-    return Network(np.array(widths, np.int64), weights, biases)
+    activations = np.zeros((len(widths), max(widths)), np.int32)
+    return Network(np.array(widths, np.int64), weights, biases, activations)
 
 
-@compiled
+@helper
 def clip(value: int, limit: int) -> int:
     return max(-limit, min(limit, value))
 
 
-@compiled
+@helper
 def log2(value: int) -> int:
     """The binary logarithm in 32nds, straight between the powers of two. Below 1 it is 0."""
     if value < 1:
@@ -51,21 +53,18 @@ def log2(value: int) -> int:
     return rule.OCTAVE * (exponent - 1) + (value * rule.OCTAVE >> exponent)
 
 
-@compiled
+@helper
 def evaluate(network: Network, features: Integers) -> int:
     """The verdict on features, which saturate at a signed byte."""
-    below = np.empty(network.weights.shape[2], np.int32)
-    above = np.empty_like(below)
-    for index in range(len(features)):
-        below[index] = clip(features[index], rule.HIGHEST_FEATURE) + 128
+    values = network.activations
+    for index in range(network.widths[0]):
+        values[0, index] = clip(features[index], rule.HIGHEST_FEATURE) + 128
     output = 0
     for layer in range(len(network.widths) - 1):
         for unit in range(network.widths[layer + 1]):
-            row = network.weights[layer, unit]
             total = np.int32(0)
             for index in range(network.widths[layer]):
-                total = np.int32(total + row[index] * below[index])
-            output = int(total >> rule.WEIGHT_SHIFT) + network.biases[layer, unit]
-            above[unit] = max(0, min(rule.HIGHEST_ACTIVATION, output))
-        below, above = above, below
+                total = np.int32(total + network.weights[layer, unit, index] * values[layer, index])
+            output = (total >> rule.WEIGHT_SHIFT) + network.biases[layer, unit]
+            values[layer + 1, unit] = max(0, min(rule.HIGHEST_ACTIVATION, output))
     return clip(output >> 1, rule.HIGHEST_VERDICT)

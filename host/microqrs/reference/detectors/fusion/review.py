@@ -3,8 +3,7 @@
 import numpy as np
 
 from microqrs.reference import Integers
-from microqrs.reference.compiling import compiled
-from microqrs.reference.detectors.fusion.context import Candidate
+from microqrs.reference.compiling import helper
 from microqrs.reference.detectors.fusion.network import log2
 from microqrs.reference.detectors.fusion.rhythm import familiarity
 from uqrs.detectors.fusion import features as feature
@@ -18,6 +17,7 @@ ENTRY = np.dtype(
         ("peak", np.int64),  # in 256ths of a point from the candidate
         ("size", np.int64),
         ("mismatch", np.int64),
+        ("fine", np.int64),
     ]
 )
 QUEUE = np.dtype(
@@ -31,12 +31,12 @@ QUEUE = np.dtype(
 )
 
 
-@compiled
+@helper
 def enqueue(
     queue: np.void,
     entries: np.ndarray,
     context: np.void,
-    candidate: Candidate,
+    candidate: np.void,
     verdict: int,
     peak: int,
     mismatch: int,
@@ -44,27 +44,28 @@ def enqueue(
     if queue["length"] == rule.QUEUE_LENGTH:
         dequeue(queue, entries)
     entry = entries[queue["length"]]
-    entry["point"], entry["size"] = candidate.point, candidate.size
+    entry["point"], entry["size"] = candidate["point"], candidate["size"]
     entry["verdict"], entry["peak"], entry["mismatch"] = verdict, peak, mismatch
+    entry["fine"] = candidate["fine"]
     # The clearer the signal, the less a review adds.
     bar = rule.CLEAR_BAR - ((context["clarity"] - rule.CLEAR) >> 3)
     entry["margin"] = verdict - max(rule.LOWEST_BAR, min(rule.BEYOND_DOUBT, bar))
     queue["length"] += 1
 
 
-@compiled
+@helper
 def dequeue(queue: np.void, entries: np.ndarray) -> None:
     queue["length"] -= 1
     for place in range(queue["length"]):
         entries[place] = entries[place + 1]
 
 
-@compiled
+@helper
 def since_report(queue: np.void, entry: np.void) -> int:
     return min(entry["point"] - queue["reported_at"], rule.LONG_AGO)
 
 
-@compiled
+@helper
 def is_ripe(queue: np.void, entries: np.ndarray, context: np.void, now: int) -> bool:
     """Whether the oldest candidate has waited for long enough."""
     if (
@@ -82,19 +83,19 @@ def is_ripe(queue: np.void, entries: np.ndarray, context: np.void, now: int) -> 
     )
 
 
-@compiled
-def _strongest(waiting: np.ndarray, nearest: int, furthest: int, besides: int) -> int:
+@helper
+def _strongest(waiting: np.ndarray, nearest: int, furthest: int) -> int:
     """The place of the best candidate within a span of points after the oldest, or 0."""
     best = 0
     for place in range(1, len(waiting)):
         within = nearest <= waiting[place]["point"] - waiting[0]["point"] < furthest
         better = best == 0 or waiting[place]["verdict"] > waiting[best]["verdict"]
-        if within and better and place != besides:
+        if within and better:
             best = place
     return best
 
 
-@compiled
+@helper
 def describe_doubt(
     queue: np.void, entries: np.ndarray, context: np.void, now: int, out: Integers
 ) -> None:
@@ -112,15 +113,13 @@ def describe_doubt(
     out[feature.DOUBT_IRREGULARITY] = (rhythm["irregularity"] >> 2) - 32
     out[feature.DOUBT_CLARITY] = (context["clarity"] - rule.CLEAR) >> 3
     out[feature.WAIT_TO_STEADY] = log2(now - oldest["point"] + 8) - steady
-    rival = _strongest(waiting, 0, rule.RIVAL_SPAN, 0)
-    successor = _strongest(waiting, rule.RIVAL_SPAN, rule.LONG_AGO, 0)
-    runner_up = _strongest(waiting, rule.RIVAL_SPAN, rule.LONG_AGO, successor)
-    for first, place in (
-        (feature.RIVAL, rival),
-        (feature.SUCCESSOR, successor),
-        (feature.RUNNER_UP, runner_up),
-    ):
-        out[first : first + feature.FOLLOWER_FEATURES] = 0
+    out[feature.DOUBT_FINE_TO_MEAN] = oldest["fine"] - (context["mean_fine"] >> 4)
+    out[feature.DOUBT_FINE_MARGIN] = ((context["mean_fine"] - context["noise_fine"]) >> 4) - 48
+    rival = _strongest(waiting, 0, rule.RIVAL_SPAN)
+    successor = _strongest(waiting, rule.RIVAL_SPAN, rule.LONG_AGO)
+    for first, place in ((feature.RIVAL, rival), (feature.SUCCESSOR, successor)):
+        for index in range(feature.FOLLOWER_FEATURES):
+            out[first + index] = 0
         if place:
             until = waiting[place]["point"] - oldest["point"]
             interval, skipping = log2(until), log2(since + until)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from microqrs.reference.compiling import compiled
+from microqrs.reference.compiling import helper
 from microqrs.reference.detectors.fusion.network import clip, log2
 from uqrs.detectors.fusion import thresholds as rule
 
@@ -10,7 +10,6 @@ RHYTHM = np.dtype(
     [
         ("intervals", np.int64),  # seen so far, up to 4
         ("latest", np.int64),
-        ("before", np.int64),
         # Means, in sixteenths. The first follows every beat, and the others those to be trusted.
         ("recent", np.int64),
         ("steady", np.int64),
@@ -21,7 +20,7 @@ RHYTHM = np.dtype(
 )
 
 
-@compiled
+@helper
 def _place(interval: int) -> tuple[int, int]:
     """The bin below an interval, and the way from it to the next."""
     return divmod(
@@ -30,7 +29,7 @@ def _place(interval: int) -> tuple[int, int]:
     )
 
 
-@compiled
+@helper
 def familiarity(rhythm: np.void, interval: int) -> int:
     """How common an interval has been, as a logarithm around 0."""
     below, part = _place(interval)
@@ -39,16 +38,15 @@ def familiarity(rhythm: np.void, interval: int) -> int:
     return (log2(count + 64) - log2(rhythm["total"] + 512) + 32) >> 1
 
 
-@compiled
+@helper
 def note_interval(rhythm: np.void, interval: int, trust: int) -> None:
     """`trust` is 0 for a doubtful interval, 1 for a sure one, and 2 for that in a clear signal."""
     if rhythm["intervals"] == 0:
         rhythm["recent"] = rhythm["steady"] = 16 * interval
-        rhythm["latest"] = interval
         rhythm["irregularity"] = 128
     young = rhythm["intervals"] < rule.YOUNG_INTERVALS
     rhythm["intervals"] += young
-    rhythm["latest"], rhythm["before"] = interval, rhythm["latest"]
+    rhythm["latest"] = interval
     surprise = clip(interval - (rhythm["recent"] >> 4), rule.OCTAVE)
     rhythm["recent"] += 16 * surprise >> (1 if young else 3 if trust else 4)
     if not (trust or young):

@@ -3,13 +3,13 @@
 import numpy as np
 
 from microqrs.reference import Integers
-from microqrs.reference.compiling import compiled
+from microqrs.reference.compiling import helper
 from microqrs.reference.detectors.fusion.candidates import bulge
 from microqrs.reference.detectors.fusion.network import clip, log2
 from uqrs.detectors.fusion import thresholds as rule
 
 # Points from the candidate. The outline is the rise from each to the next.
-TAPS = (-26, -21, -17, -13, -10, -8, *range(-6, 7), 8, 11, 14, 17, 20, 24)
+TAPS = np.array([-26, -21, -17, -13, -10, -8, *range(-6, 7), 8, 11, 14, 17, 20, 24])
 
 TEMPLATE = np.dtype(
     [
@@ -25,7 +25,7 @@ TEMPLATE = np.dtype(
 )
 
 
-@compiled
+@helper
 def _vertex(left: int, middle: int, right: int) -> int:
     """Where a parabola through three values peaks, in 256ths of a point from the middle one."""
     fall_left, fall_right = max(middle - left, 0), max(middle - right, 0)
@@ -34,7 +34,7 @@ def _vertex(left: int, middle: int, right: int) -> int:
     return 256 * fall_left // (fall_left + fall_right) - 128 if fall_left + fall_right else 0
 
 
-@compiled
+@helper
 def _summit(points: Integers, at: int, reach: int) -> int:
     sign = 1 if bulge(points, at, reach) > 0 else -1
     return _vertex(
@@ -44,49 +44,49 @@ def _summit(points: Integers, at: int, reach: int) -> int:
     )
 
 
-@compiled
+@helper
 def locate_peak(points: Integers, at: int, habit: int) -> tuple[int, int]:
     """The R peak, in 256ths of a point from the candidate, and its sign: the largest wave nearby.
 
-    A wave with the sign of `habit` counts for more, or the marks would hop between R and S.
+    An earlier wave counts for more, and so does one with the sign of `habit`, or the marks would
+    hop between R and S.
     """
     peak, tallest, side = at - rule.PEAK_BEFORE, 0, 0
     for point in range(at - rule.PEAK_BEFORE, at + rule.PEAK_AFTER + 1):
         wave = bulge(points, point, rule.PEAK_REACH)
-        height = abs(wave) + (abs(wave) >> 2 if wave * habit > 0 else 0)
-        if height > tallest:
+        height = abs(wave) + (3 * (abs(wave) >> 4) if wave * habit > 0 else 0)
+        lead = 0 if point == peak + 1 else tallest >> (2 if point > at + rule.PEAK_LATE else 4)
+        if height > tallest + lead:
             peak, tallest, side = point, height, 1 if wave > 0 else -1
     return 256 * (peak - at) + _summit(points, peak, rule.PEAK_REACH), side
 
 
-@compiled
-def trace_outline(points: Integers, at: int, outline: Integers) -> int:
-    """Fill in the outline, upright and scaled to a score of 256. Returns the candidate's sign."""
+@helper
+def trace_outline(points: Integers, at: int, candidate: np.void) -> None:
+    """Fill in the candidate's sign, and its outline, upright and scaled to a score of 256."""
     score = bulge(points, at, rule.SCORE_REACH)
-    sign = 1 if score > 0 else -1
+    sign = candidate["sign"] = 1 if score > 0 else -1
     lean = _summit(points, at, rule.SCORE_REACH)
     side, sixteenths = (1 if lean > 0 else -1), abs(lean) >> 4
     shift = max(0, log2(abs(score)) // rule.OCTAVE - 9)
     scale = (1 << 18) // (abs(score) >> shift)
     previous = 0
-    for index, tap in enumerate(TAPS):
-        near, far = sign * points[at + tap], sign * points[at + tap + side]
+    for index in range(len(TAPS)):
+        near, far = sign * points[at + TAPS[index]], sign * points[at + TAPS[index] + side]
         value = near + ((far - near) >> 4) * sixteenths
         if index:
             # The taps around the core lie further apart, so their rises count by half.
             rise = clip((value - previous) >> shift, 1023) * scale
-            outline[index - 1] = clip(
-                rise >> (10 if rule.CORE_START < index <= rule.CORE_STOP else 11), 127
-            )
+            rise >>= 10 if rule.CORE_START < index <= rule.CORE_STOP else 11
+            candidate["outline"][index - 1] = clip(rise, rule.HIGHEST_FEATURE)
         previous = value
-    return sign
 
 
-@compiled
-def compare(templates: np.ndarray, outline: Integers, sign: int) -> tuple[int, int]:
+@helper
+def compare(templates: np.ndarray, candidate: np.void) -> tuple[int, int]:
     """Measure the outline against each template. Returns the usual one, and the nearest other."""
-    usual = 0
-    for number in range(rule.TEMPLATE_COUNT):
+    outline, sign, usual = candidate["outline"], candidate["sign"], 0
+    for number in range(len(templates)):
         template = templates[number]
         core = 0 if template["sign"] == sign else rule.OTHER_SIGN
         skirt = detail = previous = 0
@@ -105,17 +105,10 @@ def compare(templates: np.ndarray, outline: Integers, sign: int) -> tuple[int, i
     return usual, second if templates[second]["core"] < templates[first]["core"] else first
 
 
-@compiled
-def absorb(
-    templates: np.ndarray,
-    usual: int,
-    other: int,
-    outline: Integers,
-    sign: int,
-    size: int,
-    trust: int,
-) -> None:
+@helper
+def absorb(templates: np.ndarray, usual: int, other: int, candidate: np.void, trust: int) -> None:
     """Blend a beat into the template of its kind. A sure beat of a new kind ousts the rarest."""
+    outline, sign, size = candidate["outline"], candidate["sign"], candidate["size"]
     chosen = (
         other
         if templates[other]["core"] + rule.USUAL_PREFERENCE < templates[usual]["core"]
