@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from microqrs.common.errors import LinkError
+from microqrs.common.errors import InputError, LinkError
 from microqrs.common.settings import Settings
+from microqrs.device.link.injection import Injection
 from microqrs.device.link.live import Health, Live, Samples
+from microqrs.device.targets import Target
 from microqrs.events import Beat
 from support.live import (
     assert_as_the_reference,
@@ -16,7 +18,7 @@ from support.live import (
     profile,
     states_of,
 )
-from support.stand_in_board import StandInBoard, board_on, patient
+from support.stand_in_board import StandInBoard, as_target, board_on, patient
 from uqrs import protocol
 from uqrs.sources.sampler import HEAD, LOST_TICKS
 
@@ -313,3 +315,29 @@ def test_ctrl_c_disarms_the_watchdog(port, disarmed):
         board.write(b"\x03")
         board.run(0.3)
         assert board.ask(disarmed)
+
+
+def test_a_command_that_takes_long_does_not_end_the_session():
+    slow = (
+        "import uqrs.memory\n"
+        "make = uqrs.memory.make\n"
+        "uqrs.memory.make = lambda *given: (advance(12_000_000), make(*given))[1]"
+    )
+    with board_on("rp2") as board:
+        connection = board.connect()
+        connection.timeout_s = 30
+        board.do(slow)
+        assert Injection(connection, Settings("box").start_body(250, 200)).finish() == []
+
+
+def test_how_long_a_board_may_be_silent_is_a_setting(monkeypatch):
+    with board_on("rp2", before="plugged = False") as board:
+        target = Target(as_target(board, monkeypatch))
+        monkeypatch.setattr(board, "close", lambda: None)
+        monkeypatch.setenv("MICROQRS_TIMEOUT", "12")
+        with pytest.raises(LinkError, match="in 12 s"), target.connect():
+            pass
+        monkeypatch.setenv("MICROQRS_TIMEOUT", "soon")
+        with pytest.raises(InputError, match="MICROQRS_TIMEOUT must be seconds"), target.connect():
+            pass
+        monkeypatch.undo()

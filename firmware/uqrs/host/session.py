@@ -129,6 +129,8 @@ class Session:
                 return self._queue_for_dac()
             self._heard_ms = ticks_ms() & TICKS_MASK
             self._obey(self.link.frame[framing.KIND], self.link.frame[framing.SEQUENCE])
+            if self._heard_ms >= 0:  # a host that waited for a slow command has not been silent
+                self._heard_ms = ticks_ms() & TICKS_MASK
             return self.link.frame[framing.KIND] != protocol.PING
         except ValueError as error:
             self._fail(protocol.REFUSED, str(error))

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import random
 from collections import deque
 from dataclasses import dataclass, field
@@ -16,7 +17,21 @@ from uqrs import protocol
 _wire_log = logging.getLogger("microqrs.wire")
 
 TIMEOUT_S = 5.0
+_LONGEST_TIMEOUT_S = 86_400
 _HELLO_EVERY_S = 0.5
+
+
+def chosen_timeout_s(default_s: float) -> float:
+    """How long a board may be silent. A slow emulator needs $MICROQRS_TIMEOUT."""
+    given = os.environ.get("MICROQRS_TIMEOUT")
+    if not given:
+        return default_s
+    try:
+        if 0 < float(given) <= _LONGEST_TIMEOUT_S:
+            return float(given)
+    except ValueError:
+        pass
+    raise InputError(f"MICROQRS_TIMEOUT must be seconds, up to {_LONGEST_TIMEOUT_S}, not {given!r}")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 from microqrs.common.detector_file import DetectorFile
 from microqrs.common.errors import InputError
 from microqrs.common.settings import Settings
-from microqrs.device.link.connection import Connection, Identity
+from microqrs.device.link.connection import Connection, Identity, chosen_timeout_s
 from microqrs.device.link.transport import Transport
 from microqrs.device.targets import process, serial_port
 
@@ -86,4 +86,5 @@ class Target:
             connection = Connection(transport)
             if isinstance(transport, process.ProcessTransport):
                 connection.timeout_s = _PROCESS_TIMEOUT_S
+            connection.timeout_s = chosen_timeout_s(connection.timeout_s)
             yield connection, connection.greet()
