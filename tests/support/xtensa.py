@@ -12,7 +12,7 @@ from support.processors import PAGE, RETURN, STACK_TOP, TRAPS, WORD, Fault
 _MEMORY_BYTES = 1 << 28
 _SAR, _PC, _COUNT = 16, 17, 18  # beside a0 to a15
 _CALLER = 0x80C0FFEE  # a0 on entry
-_SPOILT = 0xDEADBEEF
+_CLOBBERED = 0xDEADBEEF
 _CALLED, _RETURNED, _BAD_ADDRESS, _BAD_INSTRUCTION = range(4)
 
 
@@ -68,7 +68,7 @@ class XtensaProcessor:
         return self._a[10 : 10 + count].tolist()
 
     def set_result(self, word):
-        self._a[8:16] = _SPOILT  # the callee's window
+        self._a[8:16] = _CLOBBERED  # the callee's window
         self._a[10] = word
 
     def stack(self):

@@ -75,8 +75,8 @@ class Account:
 
     @property
     def is_serious(self) -> bool:
-        spoilt_s = self.missing_s + self.clipping_s + (self.noisy_s or 0) + (self.no_signal_s or 0)
-        return bool(self.no_ecg or self.wrap_count) or spoilt_s > _SERIOUS_SHARE * self.duration_s
+        faulty_s = self.missing_s + self.clipping_s + (self.noisy_s or 0) + (self.no_signal_s or 0)
+        return bool(self.no_ecg or self.wrap_count) or faulty_s > _SERIOUS_SHARE * self.duration_s
 
     def missing_before_s(self, times_s: Column) -> Column:
         """How much of the time before each of these lies in gaps too long to bridge."""

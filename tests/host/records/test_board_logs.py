@@ -204,20 +204,20 @@ def test_flash_keeps_the_log_and_pull_fetches_it_through_mpremote(tmp_path, monk
     for folder, content in (("log", LOG), ("sd/log", PINNED)):
         (board.files / folder).mkdir(parents=True)
         (board.files / folder / "0001.uql").write_bytes(content)
-    take, spoilt = log_files._Arrival.take, []
+    take, damaged = log_files._Arrival.take, []
 
-    def spoil_one_line(self, line):
-        if line.startswith("data") and not spoilt:
-            spoilt.append(line := line[:20] + line[20:].swapcase())
+    def damage_one_line(self, line):
+        if line.startswith("data") and not damaged:
+            damaged.append(line := line[:20] + line[20:].swapcase())
         take(self, line)
 
-    monkeypatch.setattr(log_files._Arrival, "take", spoil_one_line)
+    monkeypatch.setattr(log_files._Arrival, "take", damage_one_line)
     board.plug_in()
     try:
         assert microqrs("flash", "pico", "--port", board.port, "--no-check").status == 0
         runs = api.pull(board.port, tmp_path / "out", erase=True)
     finally:
         board.unplug()
-    assert spoilt
+    assert damaged
     assert [run.copy.read_bytes() for run in runs] == [LOG, PINNED]
     assert not [name for name in board.holdings() if name.endswith(".uql")]

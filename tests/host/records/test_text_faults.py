@@ -79,7 +79,7 @@ def test_uneven_sampling_follows_the_stamps(read, steps_ms):
 
 
 @pytest.mark.parametrize(("row", "stamp"), [(0, 396), (700, 5), (700, 8e12), (2999, 19)])
-def test_one_spoilt_stamp_moves_nothing(read, row, stamp):
+def test_one_corrupt_stamp_moves_nothing(read, row, stamp):
     stamps = 8_120_396 + 4000 * np.arange(len(VALUES))
     stamps[row] = stamp
     recording = read(table(stamps))

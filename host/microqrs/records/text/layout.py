@@ -108,7 +108,7 @@ def _find_start(lines: list[str], dialect: Dialect, filled: list[int]) -> tuple[
             return "missing"
         if not all(_is_value(cell) or cells.is_missing(cell) or cell == ABSENT for cell in own):
             like_a_row = _is_value(own[0]) or sum(map(_is_value, own)) > 1  # unlike "Rate,250"
-            return "spoilt" if like_a_row and len(own) == len(filled) else "text"
+            return "corrupt" if like_a_row and len(own) == len(filled) else "text"
         return "data" if len(own) == len(filled) and any(map(_is_value, own)) else "text"
 
     start, run, fallback = 0, 0, None
@@ -122,7 +122,7 @@ def _find_start(lines: list[str], dialect: Dialect, filled: list[int]) -> tuple[
         if run >= _ROWS_TO_CONFIRM or (fallback is not None and number > fallback + 1000):
             break
     first = start = start if run >= _ROWS_TO_CONFIRM else fallback or 0
-    while first and kind(lines[first - 1]) in ("missing", "spoilt"):
+    while first and kind(lines[first - 1]) in ("missing", "corrupt"):
         first -= 1
     if start - first < EMPTY_LINES_FOR_A_GAP and all(map(is_empty, lines[first:start])):
         first = start

@@ -17,8 +17,8 @@ from microqrs.records.text.layout import EMPTY_LINES_FOR_A_GAP, Layout
 
 log = logging.getLogger(__name__)
 
-_MISSING, _EMPTY, _SPOILT, _MESSAGE, _OTHER_LABEL = range(1, 6)  # 0 is a sample
-_MOST_SPOILT = 0.2
+_MISSING, _EMPTY, _CORRUPT, _MESSAGE, _OTHER_LABEL = range(1, 6)  # 0 is a sample
+_MOST_CORRUPT = 0.2
 _NEARBY_ROWS = 1024
 
 
@@ -59,7 +59,7 @@ class RowReader:
         if self._spacing:
             log.info("%s: skipped %d empty line(s) as spacing", source, self._spacing)
         for kind, what in (
-            (_SPOILT, "%s: took %d unreadable value(s) as missing, the first %s"),
+            (_CORRUPT, "%s: took %d unreadable value(s) as missing, the first %s"),
             (_MESSAGE, "%s: skipped %d line(s) of text, the first %s"),
         ):
             if counts[kind]:
@@ -78,9 +78,9 @@ class RowReader:
                 self._examples[kind] = f"on line {self._line + at + 1}: {line[:40]!r}"
         self._line += len(lines)
         self._counts += np.bincount(kinds, minlength=len(self._counts))
-        if self._counts[_SPOILT] > _MOST_SPOILT * self._counts.sum():
+        if self._counts[_CORRUPT] > _MOST_CORRUPT * self._counts.sum():
             raise InputError(
-                f"{self._source}: many values are not numbers, the first {self._examples[_SPOILT]}"
+                f"{self._source}: many values are not numbers, the first {self._examples[_CORRUPT]}"
             )
 
         if self._read_stamps is None:
@@ -89,7 +89,7 @@ class RowReader:
         stamps = fill_forward(own, self._stamp)
         self._stamp = stamps[-1]
         # The next stamp will show how long a gap was, whatever was printed during it.
-        kept = (kinds == 0) | (np.isin(kinds, (_MISSING, _SPOILT)) & np.isfinite(own))
+        kept = (kinds == 0) | (np.isin(kinds, (_MISSING, _CORRUPT)) & np.isfinite(own))
         return stamps[kept], values[kept]
 
     def _classify(self, line: str, cell: str) -> int:
@@ -105,7 +105,7 @@ class RowReader:
         comment = line.lstrip().startswith(("#", "%", "//"))
         begins_as_number = re.match(r"\W{0,2}\d", cell)
         is_row = len(row) > 1 and (is_number(row[0]) or is_time(row[0]))
-        return _SPOILT if not comment and (is_row or begins_as_number) else _MESSAGE
+        return _CORRUPT if not comment and (is_row or begins_as_number) else _MESSAGE
 
     def _count_out(self, values: Floats, kinds: NDArray[np.int64]) -> Floats:
         """Without stamps, time is kept by counting. Empty lines count once their run has ended."""
@@ -115,7 +115,7 @@ class RowReader:
             return np.empty(0)
         runs = np.diff(filled, prepend=-1 - self._empty_run) - 1
         self._empty_run = len(kinds) - 1 - int(filled[-1])
-        is_sample = np.isin(kinds[filled], (0, _MISSING, _SPOILT))
+        is_sample = np.isin(kinds[filled], (0, _MISSING, _CORRUPT))
         gaps = np.where(is_sample & (runs >= EMPTY_LINES_FOR_A_GAP), runs, 0)
         self._spacing += int((runs - gaps).sum())
         self._counts[_MISSING] += gaps.sum()
