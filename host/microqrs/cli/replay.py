@@ -87,7 +87,7 @@ def _print_text(run: "Run", scores: "Scores", subject: str, beside: dict[str, An
     what = "a synthetic ECG" if recording.synthetic else f"channel {recording.channel}"
     output.print_line(f"record    {result.record}: {what}, {recording.duration_s:.0f} s")
     if board:
-        click.echo(f"board     {board.board}, {board.runtime}, {board.emitter}")
+        click.echo(f"board     {board.board}, {board.runtime}, {board.kernels or board.emitter}")
     output.print_line(f"detector  {subject} at {run.signal.rate_hz} Hz")
     if sampling := run.sampling():
         click.echo(

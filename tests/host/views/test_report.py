@@ -83,6 +83,12 @@ def with_markup_and_a_mismatch():
     )
 
 
+def test_the_page_names_the_form_of_the_kernels(tmp_path):
+    board = Identity("1", "micropython", "viper", "pico", "compiled")
+    write_page(tmp_path / "page.html", dataclasses.replace(demo_run(), identity=board))
+    assert "pico (micropython, compiled)" in words(tmp_path / "page.html")
+
+
 def test_report_names_its_page_after_the_record(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert microqrs("report", "demo", "--seconds", 20, *BOX)[:2] == (0, "demo-report.html\n")
