@@ -1,11 +1,14 @@
 """`microqrs emulate`."""
 
+import logging
 from pathlib import Path
 
 import click
 
 import microqrs
 from microqrs.cli import options, output
+
+_log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -53,6 +56,7 @@ def emulate(
     It runs until Ctrl-C, and forgets its files then. RECORD plays over and over: a file,
     DATABASE/NAME such as mitdb/100, or demo, which is the default.
     """
+    _log.info("reading the record")
     from microqrs.api.measurements import take_account
 
     patient = microqrs.open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)
@@ -64,7 +68,8 @@ def emulate(
             "Ctrl-C ends it. In another terminal, try:\n"
             f"  microqrs monitor --target {pico.url}\n"
             f"  microqrs flash BOARD --port {pico.url} --main FILE\n"
-            f"  mpremote connect {pico.url}",
+            # mpremote's console fails on a socket.
+            f"  python -m serial.tools.miniterm {pico.url}   # what it prints; Ctrl-] leaves",
             err=True,
         )
         pico.wait()
