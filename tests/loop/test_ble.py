@@ -91,6 +91,7 @@ def test_a_fitness_app_reads_rate_and_rr_and_can_come_back(air, library):
 def test_the_radio_works_under_a_users_program_that_polls_or_awaits(air, library, example):
     examples = Path(__file__).parents[2] / "examples"
     settings = dict(load_profile(examples / "chest_strap.toml").settings)
+    del settings["cpu_mhz"]  # this board is a process, with no clock to set
     air.add_board(library, settings, (examples / example).read_text(encoding="utf-8"))
     assert {each.heart_rate for each in asyncio.run(as_a_fitness_app(2))} == {TEST_SIGNAL_BPM}
     with Target("ble").connect() as (connection, _), Live(connection, raw=False) as live:
