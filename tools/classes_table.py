@@ -59,7 +59,7 @@ class Results:
         ages = [[each.age for each in events if isinstance(each, kind)] for kind in (Beat, Label)]
         self._labels += len(beats)
         self._unknown += beats.label_counts()["Q"]
-        self._with_beat += int(np.equal(*ages).sum())
+        self._with_beat += int(np.equal(ages[0], ages[1]).sum())
 
     def accuracy_rows(self) -> Iterator[Row]:
         for kind in "VS":

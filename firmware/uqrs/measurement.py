@@ -155,7 +155,9 @@ class Measurement:
         self.pipeline = self._player = None
         self.pipeline = memory.make(Pipeline, settings, self._emit)
         self.pipeline.position = self.rig.first_position
-        if memory.runs_plain() and memory.PLAIN_FAULT not in self.lasting_faults:
+        if memory.PLAIN_FAULT in self.lasting_faults:
+            self.lasting_faults.remove(memory.PLAIN_FAULT)
+        if memory.made_plain():
             self.lasting_faults.append(memory.PLAIN_FAULT)
             self._say(memory.PLAIN_FAULT)
         self.rate_hz = rate_hz

@@ -36,12 +36,18 @@ _IS_BOARD = hasattr(gc, "mem_free")
 _IS_ESP32 = sys.platform == "esp32"
 
 _heap: "Any" = gc
+_made_plain = False
 # The detectors' modules in machine code, set aside once plain Python has taken over.
 _set_aside: "dict[str, Any] | None" = None
 
 
-def runs_plain() -> bool:
+def _runs_plain() -> bool:
     return _set_aside is not None
+
+
+def made_plain() -> bool:
+    """Whether the latest stage from `make` has plain Python in place of machine code."""
+    return _made_plain
 
 
 def free_bytes() -> "dict[str, int]":
@@ -67,24 +73,27 @@ def make(
 
     `to_come_bytes` is what the rest of the firmware has yet to take.
     """
+    global _made_plain
     if not _IS_BOARD:
         return stage(settings, emit)
     wanted = "uqrs.detectors." + str(settings.get("detector", DEFAULT)).replace("-", "_")
     analyses = {cost for key, cost in _ANALYSES.items() if settings.get(key)}
     if wanted not in sys.modules or analyses:
         _make_room(wanted, analyses, to_come_bytes)
+    _made_plain = _runs_plain() and bool(analyses or wanted not in (_set_aside or ()))
     try:
         return stage(settings, emit)
     except (MemoryError, ImportError):  # a twin lacks what was compiled into its neighbour
         if _IS_ESP32:
             _switch_to_plain()
         unload_idle()
+    _made_plain = _runs_plain()
     return stage(settings, emit)
 
 
 def unload_idle() -> None:
     """Forget the detectors and analyses whose memory can be had back."""
-    if _IS_ESP32 and not runs_plain():
+    if _IS_ESP32 and not _runs_plain():
         return
     for name in list(sys.modules):
         if _is_optional(name):
@@ -123,7 +132,7 @@ def _make_room(wanted: str, analyses: "set[tuple[str, int]]", to_come_bytes: int
         if need_bytes and left_bytes < need_bytes:
             _switch_to_plain()
     if wanted not in sys.modules:
-        if runs_plain() or free["free_heap_bytes"] < 2 * _RESERVE_BYTES:
+        if _runs_plain() or free["free_heap_bytes"] < 2 * _RESERVE_BYTES:
             unload_idle()
         if _set_aside and wanted in _set_aside:
             sys.modules.update(_set_aside)
@@ -152,7 +161,7 @@ def _switch_to_plain() -> None:
     global _set_aside
     import os
 
-    if runs_plain() or "plain" not in os.listdir(_folder()):
+    if _runs_plain() or "plain" not in os.listdir(_folder()):
         return
     for package in _PACKAGES:
         module: Any = sys.modules[package]

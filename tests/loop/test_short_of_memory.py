@@ -125,6 +125,8 @@ def test_switching_detectors_loads_no_code_twice_and_keeps_no_bytecode(caplog):
             board.connect()
             free.append(board.identity.free_heap_bytes)
         assert board.ask("first is sys.modules['uqrs.detectors.fusion']")
+        with Live(board.connect()) as live:  # the profile's own detector is still machine code
+            assert not notices_of(live.read(1))
         assert not any("/plain/detectors" in path for path in board.ask(LOADED).values())
     assert free[1] == pytest.approx(free[0], abs=2000)
     assert "runs plain Python" in caplog.text

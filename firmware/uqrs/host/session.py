@@ -194,7 +194,7 @@ class Session:
         self._intake = None
         self._take_over(_INJECTING)
         self._intake = Injection(settings, self.link.send)
-        if memory.runs_plain():
+        if memory.made_plain():
             self.link.send_bytes(protocol.FAULT, memory.PLAIN_FAULT)
         self._answer(protocol.ACK, self._sequence)
 
