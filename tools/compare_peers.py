@@ -112,9 +112,7 @@ def compare(database: str, names: list[str]) -> dict[str, Tally]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "databases", nargs="*", default=["mitdb", "nstdb", "tele"], metavar="DATABASE"
-    )
+    parser.add_argument("databases", nargs="*", default=["mitdb", "nstdb"], metavar="DATABASE")
     parser.add_argument("--only", action="append", choices=DETECTORS, help="repeat for several")
     parser.add_argument("--write", action="store_true", help=f"update these rows in {_PAGE.name}")
     arguments = parser.parse_args()
