@@ -15,6 +15,7 @@ from support.signals import ecg_counts, feed_all, firmware_peaks, reference_peak
 from uqrs.arrays import zeros
 from uqrs.detectors import NAMES
 from uqrs.detectors.base import AGE, Detector
+from uqrs.detectors.calls import add_calls
 from uqrs.detectors.vote import OLDEST, Vote
 
 
@@ -49,7 +50,7 @@ def elected(*scripts):
     counts = np.zeros(max(decided for script in scripts for _, decided in script) + 9, np.int16)
     found = reference_vote.Vote(RATE_HZ, [*map(ScriptedReference, scripts)]).feed(counts)
     for block in (7, len(counts)):
-        vote = Vote(RATE_HZ, [*map(scripted_kernel, scripts)])
+        vote = add_calls(Vote(RATE_HZ, [*map(scripted_kernel, scripts)]))
         assert feed_all(vote, counts, block) == found["peak"].tolist()
     return found[["peak", "decided"]].tolist()
 

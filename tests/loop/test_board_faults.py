@@ -135,7 +135,7 @@ def test_a_host_that_was_away_for_long_joins_again():
         items = live.read(2)
         board.do("plugged = False")
         board.run(15)
-        assert board.ask("board.measurement._description['front_end']") == "adc"
+        assert board.ask("board.measurement.description['front_end']") == "adc"
         board.do("plugged = True")
         items += live.read(5)
     (notice,) = notices_of(items)

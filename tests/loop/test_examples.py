@@ -60,7 +60,7 @@ def test_buzzer():
 
 def test_chest_strap_warns_of_a_lead_off():
     settings = dict(load_profile(EXAMPLES / "chest_strap.toml").settings)
-    del settings["ble"]
+    del settings["ble"], settings["cpu_mhz"]  # the stand-in has no radio, and no clock to set
     with StandInBoard(settings, program=source("chest_strap.py")) as board:
         board.run(6)
         assert board.ask("edges[-1][1:]") == ["LED", 0]

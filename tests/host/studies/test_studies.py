@@ -67,7 +67,7 @@ def test_each_study_gives_a_table_json_and_a_plot_with_no_database(name, tmp_pat
         ("sweep --vary bits --set bits=5", "both set and varied"),
         ("sweep --vary bits --vary window_ms --vary delay_ms", "one parameter or two"),
         ("sweep --vary window_ms=10:100 --vary delay_ms=4:40", "limit"),
-        ("sweep --detector fusion", "no parameter"),
+        ("sweep --detector fusion --set min_qrs_uv=150", "no parameter"),
         ("sweep --detector vote", "give its values"),
         ("delay --dimension 1", "dimension"),
         ("delay --seconds 2", "5 s"),
