@@ -31,7 +31,7 @@ _ANALYSES = {
     "classes": ("classes", 16_000),
 }
 _CODE_RESERVE_BYTES = const(4_000)  # for the user's own viper
-_RESERVE_BYTES = const(24_000)  # for the user's program, a host's session and the runtime
+_RESERVE_BYTES = const(20_000)  # for the user's program, a host's session and the runtime
 _IS_BOARD = hasattr(gc, "mem_free")
 _IS_ESP32 = sys.platform == "esp32"
 
