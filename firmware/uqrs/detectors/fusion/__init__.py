@@ -30,7 +30,7 @@ _MOST_TURNS = const(10)
 _STARTED = const(11)
 _INDEX = const(23)
 _STAGE = const(24)
-_SLOTS = const(474)
+_SLOTS = const(442)
 # end
 
 PARAMETERS: "dict[str, tuple[int, int, int]]" = {"min_qrs_uv": (0, 0, 2000)}

@@ -41,7 +41,7 @@ _STAGE = const(24)
 _DUE_HEAD = const(40)
 _ROUGH = const(42)
 _BEND = const(43)
-_POINTS = const(378)
+_POINTS = const(362)
 # end
 
 

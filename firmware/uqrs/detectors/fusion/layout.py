@@ -12,7 +12,6 @@ _TEMPLATE_COUNT = const(3)
 _BINS = const(32)
 _QUEUE_LENGTH = const(8)
 _JUDGE_FIRST_UNITS = const(36)
-_JUDGE_SECOND_UNITS = const(16)
 # end
 # copied from uqrs.detectors.fusion.features
 _JUDGE_FEATURES = const(66)
@@ -168,8 +167,10 @@ FEATURES = const(140)  # [_JUDGE_FEATURES]
 LEADER = const(206)  # [TEMPLATE] one candidate, measured with the templates that follow it
 TEMPLATES = const(236)  # [_TEMPLATE_COUNT * TEMPLATE]
 FIRST_LAYER = const(326)  # [_JUDGE_FIRST_UNITS]
-SECOND_LAYER = const(362)  # [_JUDGE_SECOND_UNITS]
-POINTS = const(378)  # [POINT_MASK + 1]
-HISTOGRAM = const(442)  # [_BINS]
-SLOTS = const(474)
+POINTS = const(362)  # [POINT_MASK + 1]
+HISTOGRAM = const(426)  # [_BINS // 2] two bins to a slot, the shorter interval in the low half
+SLOTS = const(442)
 # end
+
+# It takes the place of features that are no longer needed once the first layer has read them.
+SECOND_LAYER = const(FEATURES + _OUTLINE)

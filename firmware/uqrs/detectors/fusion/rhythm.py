@@ -19,7 +19,7 @@ _STEADY = const(76)
 _IRREGULARITY = const(77)
 _TOTAL = const(78)
 _LOG_TOTAL = const(79)
-_HISTOGRAM = const(442)
+_HISTOGRAM = const(426)
 # end
 
 _LAST_PLACE = const(_BIN_WIDTH * (_BINS - 1) - 1)
@@ -36,24 +36,22 @@ def _place(interval: int) -> int:
 def familiarity(state: ptr32, interval: int) -> int:
     """How common an interval has been, as a logarithm around 0."""
     place = int(_place(interval))
-    below = _HISTOGRAM + (place >> 2)
-    count = state[below] * (4 - (place & 3)) + state[below + 1] * (place & 3)
+    count = 0
+    for quarter in range(place, place + _BIN_WIDTH):  # so it interpolates between two bins
+        count += (state[_HISTOGRAM + (quarter >> 3)] >> ((quarter & 4) << 2)) & 0xFFFF
     return (int(log2(count + 64)) - state[_LOG_TOTAL] + _OCTAVE) >> 1
 
 
 @micropython.viper
 def _tally(state: ptr32, interval: int, weight: int) -> int:
     place = int(_place(interval))
-    slot = _HISTOGRAM + (place >> 2)
-    state[slot] += weight * (4 - (place & 3))
-    state[slot + 1] += weight * (place & 3)
+    for quarter in range(place, place + _BIN_WIDTH):
+        state[_HISTOGRAM + (quarter >> 3)] += weight << ((quarter & 4) << 2)
     state[_TOTAL] += weight * 4
     if state[_TOTAL] >= _HISTOGRAM_FULL:
         state[_TOTAL] >>= 1
-        slot = _HISTOGRAM
-        while slot < _HISTOGRAM + _BINS:
-            state[slot] >>= 1
-            slot += 1
+        for slot in range(_HISTOGRAM, _HISTOGRAM + _BINS // 2):
+            state[slot] = (state[slot] >> 1) & 0x3FFF3FFF
     state[_LOG_TOTAL] = int(log2(state[_TOTAL] + 512))
     return 0
 

@@ -39,7 +39,7 @@ _SIDE = const(72)
 _FEATURES = const(140)
 _LEADER = const(206)
 _TEMPLATES = const(236)
-_POINTS = const(378)
+_POINTS = const(362)
 # end
 
 _TEMPLATES_END = const(_TEMPLATES + _TEMPLATE_COUNT * _TEMPLATE)

@@ -41,6 +41,7 @@ _OUTLINE = const(24)
 _TEMPLATE_COUNT = const(3)
 _FIRST_PEAK = const(3)
 _HABIT_BEATS = const(4)
+_JUDGE_FIRST_UNITS = const(36)
 _JUDGE_SECOND_UNITS = const(16)
 _REVIEWER_UNITS = const(16)
 _UNITS_A_TURN = const(4)
@@ -109,10 +110,11 @@ _FEATURES = const(140)
 _LEADER = const(206)
 _TEMPLATES = const(236)
 _FIRST_LAYER = const(326)
-_SECOND_LAYER = const(362)
+_SECOND_LAYER = const(164)
 # end
 
-_LAYERS_END = const(_SECOND_LAYER + _JUDGE_SECOND_UNITS)
+_FIRST_END = const(_FIRST_LAYER + _JUDGE_FIRST_UNITS)
+_SECOND_END = const(_SECOND_LAYER + _JUDGE_SECOND_UNITS)
 
 
 @micropython.viper
@@ -241,18 +243,20 @@ def take_turns(memory: object, recent: object, most: int) -> int:
         elif stage != _JUDGING:
             reported = int(_settle_oldest(memory))
             stage = state[_STAGE]
-        elif state[_UNIT] < _SECOND_LAYER:
+        elif state[_UNIT] >= _FIRST_LAYER:
             # One call takes as many turns as it may.
-            turns = (_SECOND_LAYER - state[_UNIT]) // _UNITS_A_TURN
+            turns = (_FIRST_END - state[_UNIT]) // _UNITS_A_TURN
             if turns > most - taken:
                 turns = most - taken
             state[_UNITS_END] = state[_UNIT] + _UNITS_A_TURN * turns
             run_groups(memory, JUDGE, _FEATURES, _FEATURES + _JUDGE_FEATURES)
-        elif state[_UNIT] < _LAYERS_END:
+            if state[_UNIT] == _FIRST_END:
+                state[_UNIT] = _SECOND_LAYER
+        elif state[_UNIT] < _SECOND_END:
             state[_UNITS_END] = state[_UNIT] + 2 * _UNITS_A_TURN
-            run_groups(memory, JUDGE, _FIRST_LAYER, _SECOND_LAYER)
+            run_groups(memory, JUDGE, _FIRST_LAYER, _FIRST_END)
         else:
-            verdict = int(run_output(memory, JUDGE, _SECOND_LAYER, _LAYERS_END))
+            verdict = int(run_output(memory, JUDGE, _SECOND_LAYER, _SECOND_END))
             verdict = int(overrule(memory, verdict))
             stage = int(_conclude(memory, verdict, True))
         taken += turns
