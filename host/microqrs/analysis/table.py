@@ -1,5 +1,6 @@
 """Beats in seconds, as users get them."""
 
+import struct
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -13,6 +14,8 @@ from uqrs.detectors.base import CONFIDENCE_UNKNOWN
 from uqrs.protocol import LABEL_NAMES, LEARNING, STATE_NAMES
 
 Column = NDArray[np.float64]
+
+_BEAT = struct.Struct(f"{len(Beat._fields)}q")  # several times as fast as array.extend
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def tabulate(
     labels: dict[int, str] = {}
     for event in unpacked(events):
         if isinstance(event, Beat):
-            fields.extend(event)
+            fields.frombytes(_BEAT.pack(*event))
             states.append(state)
         elif isinstance(event, Boundaries):
             boundaries.extend(event)

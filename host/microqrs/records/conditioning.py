@@ -1,7 +1,7 @@
 """From a recording to what a detector takes: 16-bit counts at a whole rate."""
 
 import logging
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from microqrs.common.errors import InputError
 from microqrs.records.limits import check_rate
-from microqrs.records.recording import Millivolts, Recording
+from microqrs.records.recording import Millivolts, Recording, present_in
 from microqrs.records.resampling import Bridge, Resampler, resampled_count
 from uqrs.detectors import (
     HIGHEST_COUNTS_PER_MV,
@@ -85,8 +85,12 @@ class Conditioner:
         return self._round(signal)
 
     def _round(self, millivolts: Millivolts) -> Counts:
-        counts = np.rint(millivolts * self._gain)
-        counts = self._follow(counts) if self._follows else counts + self._zero
+        counts = millivolts * self._gain
+        np.rint(counts, out=counts)
+        if self._follows:
+            counts = self._follow(counts)
+        elif self._zero:
+            counts += self._zero
         np.clip(counts, -FULL_SCALE, FULL_SCALE, out=counts)
         counts[np.isnan(counts)] = NO_SAMPLE
         return counts.astype(np.int16)
@@ -153,45 +157,39 @@ def choose_rate(fs_hz: float, rate_hz: int | None, extra_rates_hz: Collection[in
     return int(rate_hz)
 
 
-class _Extent(NamedTuple):
-    lowest_mv: float
-    highest_mv: float
-    # The range of the baseline, which a few wild samples do not widen.
-    lowest_level_mv: float
-    highest_level_mv: float
+def _range_mv(parts: Iterable[Millivolts]) -> tuple[float, float] | None:
+    ends = [(part.min(), part.max()) for part in parts if len(part)]
+    return (float(np.min(ends)), float(np.max(ends))) if ends else None
 
 
-def _measure(recording: Recording) -> _Extent | None:
-    lows, highs = [], []
-    for chunk in recording.chunks_mv():
-        present = chunk[np.isfinite(chunk)]
-        if len(present):
-            block = min(_LEVEL_BLOCK, len(present))
-            blocks = present[: len(present) // block * block].reshape(-1, block)
-            levels = np.partition(blocks, block // 2, axis=1)[:, block // 2]
-            lows.append((present.min(), levels.min()))
-            highs.append((present.max(), levels.max()))
-    if not lows:
-        return None
-    low, high = np.min(lows, axis=0).tolist(), np.max(highs, axis=0).tolist()
-    return _Extent(low[0], high[0], low[1], high[1])
+def _levels_mv(chunk: Millivolts) -> Millivolts:
+    """The baseline, which a few wild samples do not move."""
+    present = present_in(chunk)
+    if not len(present):
+        return present
+    block = min(_LEVEL_BLOCK, len(present))
+    blocks = present[: len(present) // block * block].reshape(-1, block)
+    return np.partition(blocks, block // 2, axis=1)[:, block // 2]
 
 
 def _choose_scale(recording: Recording, resampled: bool) -> Scale:
-    extent = _measure(recording)
+    extent = _range_mv(map(present_in, recording.chunks_mv()))
     if extent is None:
         log.warning("%s holds no signal: every sample is missing", recording.name)
         return Scale(FINE_COUNTS_PER_MV, 0)
-    _warn_if_faint(recording, extent.highest_mv - extent.lowest_mv)
+    low_mv, high_mv = extent
+    _warn_if_faint(recording, high_mv - low_mv)
 
     gain = recording.counts_per_mv
     if gain and not resampled and LOWEST_COUNTS_PER_MV <= gain <= HIGHEST_COUNTS_PER_MV:
-        ends = (round(mv * gain + recording.zero_counts) for mv in extent[:2])
+        ends = (round(mv * gain + recording.zero_counts) for mv in extent)
         if all(abs(end) <= FULL_SCALE for end in ends):
             return Scale(gain, recording.zero_counts)
 
-    low_mv = max(extent.lowest_mv, extent.lowest_level_mv - _ROOM_FOR_BEATS_MV)
-    high_mv = min(extent.highest_mv, extent.highest_level_mv + _ROOM_FOR_BEATS_MV)
+    if high_mv - low_mv > _ROOM_FOR_BEATS_MV:
+        lowest_mv, highest_mv = _range_mv(map(_levels_mv, recording.chunks_mv())) or extent
+        low_mv = max(low_mv, lowest_mv - _ROOM_FOR_BEATS_MV)
+        high_mv = min(high_mv, highest_mv + _ROOM_FOR_BEATS_MV)
     fitting = int(2 * FULL_SCALE / max(1.1 * (high_mv - low_mv), 1))  # a tenth for overshoot
     if fitting < _COARSEST_COUNTS_PER_MV:
         log.warning(

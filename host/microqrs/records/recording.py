@@ -13,6 +13,8 @@ Millivolts = NDArray[np.float64]
 CHUNK_SAMPLES = 1 << 18
 BEAT_SYMBOLS = tuple("NLRBAaJSVrFejnE/fQ?")
 
+_LARGEST = 1e30
+
 
 @dataclass(frozen=True)
 class Annotations:
@@ -86,9 +88,16 @@ def gap(sample_count: int) -> Iterator[Millivolts]:
         yield np.full(min(CHUNK_SAMPLES, sample_count - start), np.nan)
 
 
+def present_in(chunk: Millivolts) -> Millivolts:
+    """The samples that are not missing. It may be the chunk itself."""
+    finite = np.isfinite(chunk)
+    return chunk if finite.all() else chunk[finite]
+
+
 def as_samples(values: ArrayLike) -> Millivolts:
     """A copy in floats. Infinities, and the 9.9e37 that instruments write for them, are missing."""
     with np.errstate(invalid="ignore", over="ignore"):
         samples = np.array(values, dtype=np.float64)
-    samples[np.abs(samples) > 1e30] = np.nan
+    if not -_LARGEST <= samples.min(initial=0) <= samples.max(initial=0) <= _LARGEST:
+        samples[np.abs(samples) > _LARGEST] = np.nan
     return samples

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microqrs.records.recording import Millivolts, Recording
+from microqrs.records.recording import Millivolts, Recording, present_in
 
 log = logging.getLogger(__name__)
 
@@ -68,19 +68,18 @@ def measure_beats(chunks: Iterable[Millivolts], fs_hz: float) -> BeatLook | None
 
 def _windows(chunk: Millivolts, fs_hz: float) -> Millivolts:
     """For some windows of the chunk: the largest swing, the usual swing and the level."""
-    present = chunk[np.isfinite(chunk)]
+    present = present_in(chunk)
     width = round(_SLICE_S * fs_hz)
     slices = min(_SLICES_A_WINDOW, len(present) // width)
     if not slices:
         return np.empty((0, 3))
     count = len(present) // (slices * width)
     windows = present[: count * slices * width].reshape(count, slices, width)
-    swings = np.ptp(windows, axis=2)
-    alive = np.flatnonzero(swings.max(axis=1) > 0)
+    alive = np.flatnonzero((windows != windows[:, :, :1]).any(axis=(1, 2)))
     if not len(alive):
         return np.empty((0, 3))
     alive = alive[:: -(-len(alive) // _MOST_WINDOWS_A_CHUNK)]
-    swings, levels = swings[alive], windows[alive, :, 0]
+    swings, levels = np.ptp(windows[alive], axis=2), windows[alive, :, 0]
     return np.column_stack([swings.max(axis=1), np.median(swings, axis=1), np.median(levels, 1)])
 
 

@@ -4,6 +4,7 @@ numba builds the functions and constants that a loop uses into it, but checks on
 file for changes. So each state of the sources gets its own cache folder, named by their digest.
 """
 
+import gc
 import hashlib
 import logging
 import shutil
@@ -89,10 +90,28 @@ class _Announcer(event.Listener):
         pass
 
 
+class _CollectorPause(event.Listener):
+    """Compiling makes millions of objects and frees few, so looking for cycles only wastes time."""
+
+    def __init__(self) -> None:
+        self._paused_for: object = None
+
+    def on_start(self, started: event.Event) -> None:
+        if gc.isenabled() and started.data["dispatcher"] in _ANNOUNCER.loops:
+            self._paused_for = started.data["dispatcher"]
+            gc.disable()
+
+    def on_end(self, ended: event.Event) -> None:
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
 _FOLDER = _cache_folder()
 _ANNOUNCER = _Announcer()
 _CONFIG_LOCK = threading.Lock()
 event.register("numba:compile", _ANNOUNCER)
+event.register("numba:compile", _CollectorPause())
 
 
 def compiled(function: Function, **options: Any) -> Function:

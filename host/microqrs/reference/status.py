@@ -135,6 +135,6 @@ class StatusReference:
                 events.append(Status(first + samples, state))
             if number >= 0:
                 peak, decided, fraction, confidence = beats[number]
-                age = decided - peak
-                events.append(Beat(first + peak, age, fraction, confidence, rr_q8, mean_rr_q8))
+                fields = first + peak, decided - peak, fraction, confidence, rr_q8, mean_rr_q8
+                events.append(Beat._make(fields))
         return events

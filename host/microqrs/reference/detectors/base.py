@@ -20,7 +20,7 @@ DETECTION = np.dtype(
 Detections = NDArray[np.void]
 
 # Small enough that a chunk's features stay in the processor's cache.
-CHUNK_SAMPLES = 1 << 15
+CHUNK_SAMPLES = 1 << 16
 
 
 class Reference(ABC):
