@@ -11,7 +11,7 @@ from scipy.signal import welch
 
 from microqrs.analysis.account import Account
 from microqrs.analysis.table import Beats, Column
-from uqrs.protocol import NOISY, STATE_NAMES
+from uqrs.protocol import NO_SIGNAL, NOISY, STATE_NAMES
 
 Mask = NDArray[np.bool_]
 
@@ -65,12 +65,14 @@ class Variability:
 def variability(beats: Beats, account: Account | None = None) -> Variability:
     """Ectopic beats are told by their labels; without those, by their timing and any widths.
 
-    Only the recording's `account` tells a gap from a stretch with no signal. Without it, both are
-    gaps.
+    The recording's `account` knows where the gaps are. Without it, an unknown interval is a gap
+    unless the beat that ends it was reported while there was no signal.
     """
     time_s, rr_ms, lengths_s = beats.time_s[1:], beats.rr_ms[1:], np.diff(beats.time_s)
-    missing_s = np.diff(account.missing_before_s(beats.time_s)) if account else lengths_s
-    gap = np.isnan(rr_ms) & (missing_s > 0)
+    if account:
+        gap = np.isnan(rr_ms) & (np.diff(account.missing_before_s(beats.time_s)) > 0)
+    else:
+        gap = np.isnan(rr_ms) & (beats.status[1:] != STATE_NAMES[NO_SIGNAL])
     no_signal = np.isnan(rr_ms) & ~gap
     no_signal |= _are_stray(np.isnan(rr_ms), no_signal) | bool(account and account.no_ecg)
     noisy = _at_either_end(beats.status == STATE_NAMES[NOISY])

@@ -67,6 +67,15 @@ def test_what_is_left_out_is_counted_and_changes_little():
         assert getattr(result, name) == pytest.approx(getattr(clean, name), rel=0.1)
 
 
+def test_bare_beats_tell_lost_signal_from_a_gap():
+    signal = open_record("demo", seconds=40)
+    millivolts, times_s = signal.millivolts(), np.arange(signal.sample_count) / signal.fs_hz
+    millivolts[(times_s > 10) & (times_s < 15)] = np.nan
+    millivolts[(times_s > 22) & (times_s < 32)] = 0
+    result = variability(detect(millivolts, signal.fs_hz))
+    assert (result.gap_s, result.no_signal_s) == pytest.approx((5.8, 10.8), abs=0.9)
+
+
 @pytest.mark.parametrize("count", [0, 1, 2, 30, 300])
 def test_too_little_or_too_steady_gives_none(count):
     result = variability(beats_of([800.0] * count))
