@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from support.live import profile
 PATIENT_S = 30  # then the signal repeats
 _FOLDER = Path(__file__).with_name("stand_in")
 _SLICE_S = 0.01
+_DYING_S = 1
 
 
 @cache
@@ -132,15 +134,23 @@ class StandInBoard(Transport):
     def _say(self, line):
         print(line, file=self._process.stdin, flush=True)
         reply = self._process.stdout.readline()
-        if not reply.startswith("{"):
-            reply += self._process.stdout.read()  # communicate() would miss what is buffered
-            raise RuntimeError(f"the stand-in ended: {reply}{self._process.communicate()[1]}")
-        report = json.loads(reply)
-        self._now_s = self._powered_s + report["now_us"] / 1e6
+        try:
+            report = json.loads(reply)
+            self._now_s = self._powered_s + report["now_us"] / 1e6
+        except (ValueError, TypeError, KeyError):
+            raise RuntimeError(f"the stand-in said: {reply}{self._last_words()}") from None
         self._dac_log += report["dac"]
         for cable in self.arrived:
             self.arrived[cable] += bytes.fromhex(report[cable])
         return report["answer"]
+
+    def _last_words(self):
+        """It may be writing a traceback, or be alive and waiting for the next order."""
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_DYING_S)
+        self._process.kill()
+        rest = self._process.stdout.read()  # communicate() would miss what is buffered
+        return rest + self._process.communicate()[1]
 
 
 def board_on(port, before="", **changes):
