@@ -90,7 +90,8 @@ def _counts(tally: ec57.Tally, kind: str) -> tuple[int, int, int]:
     """Right, missed and false."""
     said = kind.lower()
     missed = sum(tally[kind + other] for other in "nsvo" if other != said)
-    return tally[kind + said], missed, sum(tally[other + said] for other in "NSVO" if other != kind)
+    false = sum(tally[other + said] for other in "NSVO" if other != kind)
+    return tally[kind + said], missed, false + (tally[ec57.FUSION_AS_S] if kind == "S" else 0)
 
 
 def cost_rows() -> Iterator[Row]:

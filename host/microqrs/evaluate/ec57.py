@@ -20,14 +20,17 @@ CLASS_OF = {
     for kind, symbols in {"N": "NLRB", "S": "AaJSejn", "V": "VrE", "F": "F/fQ?"}.items()
     for symbol in symbols
 }
-_PACED = "/"
+_PACED, _FUSION = "/", "F"
 
 # Beats by annotated class, in upper case, and detected class, in lower case: "Vn" is a ventricular
 # beat that was called normal. O stands for no beat, so "No" is missed and "On" is false.
 Tally = Counter[str]
 CELLS = tuple(true + said for said, true in product("nsvo", "NSVFO") if true + said != "Oo")
 
-# Each statistic's right cells, and its wrong ones. An F that is called V or S is neither.
+# Those of "Fs" that are fusion beats. The standard counts them as false, but not the unknown ones.
+FUSION_AS_S = "fusion as s"
+
+# Each statistic's right cells, and its wrong ones. An F that is called V is neither.
 _FOUND = tuple(true + said for true, said in product("NSVF", "nsv"))
 _STATISTICS = {
     "q_se": (_FOUND, ("No", "So", "Vo", "Fo")),
@@ -35,7 +38,7 @@ _STATISTICS = {
     "v_se": (("Vv",), ("Vn", "Vs", "Vo")),
     "v_ppv": (("Vv",), ("Nv", "Sv", "Ov")),
     "s_se": (("Ss",), ("Sn", "Sv", "So")),
-    "s_ppv": (("Ss",), ("Ns", "Vs", "Os")),
+    "s_ppv": (("Ss",), ("Ns", "Vs", "Os", FUSION_AS_S)),
 }
 
 
@@ -58,6 +61,8 @@ def tally_classes(
     tally = Counter(map(str.__add__, true(matching.annotated), said(matching.detected)))
     tally.update(kind + "o" for kind in true(matching.missed))
     tally.update("O" + kind for kind in said(matching.false))
+    fused = matching.detected[annotations.symbols[matching.annotated] == _FUSION]
+    tally.update(FUSION_AS_S for kind in said(fused) if kind == "s")
     return tally
 
 

@@ -24,6 +24,14 @@ def test_classes_are_tallied_as_the_standard_has_it():
     assert (gross["s_se"], gross["s_ppv"]) == (50, 100)
 
 
+def test_a_fusion_beat_is_a_false_s_but_never_a_false_v():
+    annotations = annotated("AVFFQ/")
+    matching = match_beats(annotations, annotations.times_s)
+    tally = ec57.tally_classes(annotations, matching, np.array(list("SVSVSS")))
+    gross = ec57.summarise([("a", tally, RateError())], classified=True)["gross"]
+    assert (gross["Fs"], gross["s_ppv"], gross["v_ppv"]) == (3, 50, 100)
+
+
 def test_gross_weighs_beats_and_average_weighs_records():
     records = [("a", ec57.Tally(Nn=90), RateError()), ("b", ec57.Tally(Vn=5, Vo=5), RateError())]
     table = ec57.summarise(records, classified=False)
