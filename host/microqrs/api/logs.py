@@ -17,7 +17,7 @@ from microqrs.common.progress import Progress
 from microqrs.common.saving import check_place
 from microqrs.device.flashing import log_files
 from microqrs.device.flashing.ports import move_through, write_through
-from microqrs.events import Beat, Status
+from microqrs.events import Beat, Label, Status
 from microqrs.records.board_logs import BoardLog, Losses, read_log
 from microqrs.records.writer import RecordWriter
 from uqrs.outputs.log.layout import SUFFIX
@@ -41,6 +41,7 @@ class PulledRun:
     beat_count: int
     ended: str  # "closed", "restarted", "disk full", or "cut off"
     losses: Losses
+    label_counts: dict[str, int] | None = None  # if the board labelled its beats
 
 
 def pull(
@@ -94,8 +95,9 @@ def _save(name: str, content: bytes, out: Path) -> PulledRun | None:
         if not log.sample_count:
             _log.warning("%s was cut off before its first write was whole", copy)
             return None
+        beats = beats_in_log(log)
         with (aside / f"{stem}{_BEATS}").open("w", encoding="ascii", newline="") as file:
-            write_csv(beats_in_log(log), file)
+            write_csv(beats, file)
         _write_status(log, aside / f"{stem}{_STATUS}")
         has_ecg = bool(log.ecg) and log.counts_per_mv > 0
         if has_ecg:
@@ -113,6 +115,7 @@ def _save(name: str, content: bytes, out: Path) -> PulledRun | None:
         sum(isinstance(event, Beat) for event in log.events),
         log.ended,
         log.losses,
+        beats.label_counts() if beats.labelled else None,
     )
 
 
@@ -150,6 +153,9 @@ def _write_ecg(log: BoardLog, path: Path) -> None:
             if first >= record.sample_count:
                 record.add_gap(first - record.sample_count, "damaged")
                 record.add_samples(samples)
+        has_labels = any(isinstance(event, Label) for event in log.events)
         for event in log.events:
             if isinstance(event, Beat) and event.sample < record.sample_count:
-                record.add_beat(event.sample)
+                record.add_beat(event.sample, awaits_label=has_labels)
+            elif isinstance(event, Label):
+                record.add_label(event.sample, event.name)

@@ -12,6 +12,7 @@ from microqrs.analysis.table import Beats
 from microqrs.api.live import Listening
 from microqrs.common.errors import InputError
 from microqrs.evaluate.measurements import measured_in as measured_in
+from microqrs.evaluate.measurements import summarise_classes as summarise_classes
 from microqrs.evaluate.run import Run
 
 _log = logging.getLogger(__name__)

@@ -58,7 +58,7 @@ def hrv(
     """
     from microqrs import open_record, run_reference
     from microqrs.api.beat_files import holds_beats, read_beats
-    from microqrs.api.measurements import measured_in, variability_of
+    from microqrs.api.measurements import measured_in, summarise_classes, variability_of
 
     about: dict[str, Any]
     if holds_beats(record):
@@ -67,6 +67,8 @@ def hrv(
         if classes and not beats.labelled:
             raise click.UsageError(f"{record} has no labels, and no ECG from which to make them")
         about = {"record": record, "synthetic": None, "signal": None}
+        if beats.labelled:
+            about["classes"] = summarise_classes([beats.label_counts()])
         _print_result(about, ": beats alone", variability_of(beats), tachogram, as_json)
         return
     recording = open_record(record, channel=channel, fs_hz=fs_hz, seconds=seconds)

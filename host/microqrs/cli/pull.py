@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import microqrs
-from microqrs.cli import options, output
+from microqrs.cli import measurements, options, output
 
 if TYPE_CHECKING:
     from microqrs.api.logs import PulledRun
@@ -51,8 +51,16 @@ def pull(
         output.print_line(f"{run.beats}: {run.beat_count} beats in {length}{since}, {run.ended}")
         if run.ecg:
             output.print_line(f"  the ECG is in {run.ecg}")
+        for line in measurements.describe(_classes(run)):
+            click.echo(f"  {line}")
         if losses := _losses(run):
             click.echo(f"  {losses}")
+
+
+def _classes(run: "PulledRun") -> dict[str, Any]:
+    from microqrs.api.measurements import summarise_classes
+
+    return {"classes": summarise_classes([run.label_counts])} if run.label_counts else {}
 
 
 def _losses(run: "PulledRun") -> str:
@@ -69,5 +77,6 @@ def _losses(run: "PulledRun") -> str:
 def _as_json(run: "PulledRun") -> dict[str, Any]:
     fields = asdict(run)
     fields["started"] = run.started.isoformat() if run.started else None
-    fields |= fields.pop("losses")
+    del fields["label_counts"]
+    fields |= fields.pop("losses") | _classes(run)
     return {key: str(value) if isinstance(value, Path) else value for key, value in fields.items()}

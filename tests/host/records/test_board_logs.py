@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import wfdb
 
 import microqrs as api
 from microqrs.analysis.beat_files import holds_beats
@@ -165,6 +166,18 @@ def test_pull_of_cut_logs_saves_each_and_reads_what_it_can(drive, tmp_path):
         len(peaks_of(LOG[:cut])) for cut in cuts[3:]
     ]
     assert len(list((tmp_path / "out").glob("*.uql"))) == len(cuts)
+
+
+def test_labels_reach_all_that_pull_writes_and_are_counted(drive, tmp_path):
+    head, first = blocks(spans=1)
+    peaks = peaks_of(head + first)
+    labels = struct.pack("<hBBhBB", peaks[2], 130, 2, peaks[-1], 130, 0)
+    ecg = block(3, bytes(4 + 2 * 1000))
+    (drive / "log" / "0001.uql").write_bytes(head + block(2, first[4:-4] + labels) + ecg)
+    counts = f"(not a diagnosis): {len(peaks) - 1} N, 0 S, 1 V, 0 Q"
+    assert counts in microqrs("pull", "--drive", drive, "--out", tmp_path).out
+    assert counts in microqrs("hrv", tmp_path / "0001-beats.csv").out
+    assert wfdb.rdann(str(tmp_path / "0001-ecg"), "qrs").symbol[:4] == list("NNVN")
 
 
 def test_nothing_is_erased_unless_it_was_saved(drive, tmp_path):

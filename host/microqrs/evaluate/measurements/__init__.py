@@ -43,7 +43,7 @@ def measured_in(record: str, run: Run) -> dict[str, Any]:
     if run.settings.compress:
         found["compression"] = compression.summarise([compression.score_compression(run)])
     if run.settings.classes:
-        found["classes"] = _classes([run.beats.label_counts()])
+        found["classes"] = summarise_classes([run.beats.label_counts()])
     return found
 
 
@@ -61,11 +61,11 @@ def summarise(records: Sequence[Measurements]) -> dict[str, Any]:
     if streams := [each.compression for each in records if each.compression]:
         summary["compression"] = compression.summarise(streams)
     if counts := [each.label_counts for each in records if each.label_counts]:
-        summary["classes"] = _classes(counts)
+        summary["classes"] = summarise_classes(counts)
     return summary
 
 
-def _classes(counts: Sequence[dict[str, int]]) -> dict[str, Any]:
+def summarise_classes(counts: Sequence[dict[str, int]]) -> dict[str, Any]:
     total = {name: sum(each[name] for each in counts) for name in LABEL_NAMES}
     return {"caution": LABEL_CAUTION, "counts": total}
 
