@@ -34,7 +34,7 @@ BUDGETS = {
     "vote": (376, 2.7),
     "pipeline": (305, 1.45),
     "boundaries": (27_800, 110),  # a beat's, on top of the pipeline
-    "classes": (35_000, 27),  # likewise
+    "classes": (26_500, 27),  # likewise
 }
 FUSION_BYTES = 16_000  # its code and weights
 

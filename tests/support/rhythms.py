@@ -10,7 +10,7 @@ _VENTRICULAR = [(-0.045, 0.02, 0.2), (0, 0.028, -1.6), (0.25, 0.07, 0.55)]
 # B is a normal beat with a bundle branch block.
 _WAVES = {"N": [_P, *_NARROW], "B": [_P, *_WIDE], "S": [_ECTOPIC_P, *_NARROW], "V": _VENTRICULAR}
 _WAVES |= dict.fromkeys("123456789", _WAVES["N"])
-_EARLY = {"S": 0.62, "V": 0.62} | {str(digit): 1 - 0.04 * digit for digit in range(1, 10)}
+_EARLY = {"S": 0.62, "V": 0.62} | {str(digit): 0.875 - 0.015 * digit for digit in range(1, 10)}
 _PAUSES = {"S": 1.1, "V": 1.38}
 
 # Some of these are too near the line between N and S to be sure of.
@@ -18,7 +18,7 @@ DOUBTFUL = "NNNNNN" + "".join(f"{digit}NN" for digit in range(1, 10))
 
 
 def drawn_millivolts(beats, rate_hz, rr_s=0.85):
-    """S and V beats come early, and a pause follows them. A digit is an N early by 4% for each."""
+    """S and V beats come early, and a pause follows them. A digit is an N early by 14 to 26%."""
     random = np.random.default_rng(0)
     shares = [
         _EARLY.get(kind) or _PAUSES.get(before, 1)

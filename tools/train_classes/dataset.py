@@ -23,9 +23,9 @@ STEPS = 16_000  # more fits the patients at hand better, and others worse
 FOLDS = 4
 DATASET_HELP = "keep the examples in this file, and use them again if it exists"
 
-_LABEL_WEIGHTS = np.array([1, 3, 3, 1.5])
-_KIND_WEIGHTS = {"whole": 1, "noisy": 1, "synthetic": 0.4}
-_PLENTY = np.array([600, 150, 150, 150])  # beats of a label in one example; more count for less
+_LABEL_WEIGHTS = np.array([1, 4, 4, 2])
+_KIND_WEIGHTS = {"whole": 1, "noisy": 1, "synthetic": 0.35}
+_PLENTY = np.array([400, 60, 60, 60])  # beats of a label in one example; more count for less
 
 
 class Dataset(NamedTuple):
@@ -86,6 +86,6 @@ def _describe(example: Example, fold: int) -> Dataset:
             add_next_interval(measures[number], rr_q8[number], rr_q8[number + 1])
     labels = example.labels[taught]
     plenty = np.minimum(1, _PLENTY[labels] / np.bincount(labels)[labels])
-    weights = _KIND_WEIGHTS[example.kind] * _LABEL_WEIGHTS[labels] * np.sqrt(plenty)
+    weights = _KIND_WEIGHTS[example.kind] * _LABEL_WEIGHTS[labels] * plenty**0.75
     values = features(measures[taught], knows_next=True).astype(np.int8)
     return Dataset(values, labels, weights, np.full(len(labels), fold))

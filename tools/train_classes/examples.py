@@ -24,7 +24,7 @@ _LABELS = {"N": 0, "S": 1, "V": 2, "F": UNTAUGHT}
 _UNKNOWN = 3
 _EXCERPT_S = 240
 _EXCERPTS = 6  # of each lead of a patient of svdb
-_SYNTHESES = 4
+_SYNTHESES = 5
 _OTHER_DETECTORS = ("pan-tompkins", "box", "slope-product")
 _SWAMPED = 0.8  # the noise's slopes round a beat, over those of a usual QRS
 
@@ -51,7 +51,7 @@ def examples_of(
         own = synthesis.cut_pieces(random, patient, lead)
         for _ in range(_SYNTHESES if own.is_enough else 0):
             made, annotations = synthesis.synthesise(random, own, lenders)
-            noise = _noise(random, noises, made, annotations, 0.015)
+            noise = _noise(random, noises, made, annotations, random.choice([0.01, 0.02, 0.06]))
             yield _example("synthetic", made, noise, annotations, "fusion")
 
 

@@ -14,12 +14,13 @@ from microqrs.reference import Integers
 from microqrs.reference.classes import design
 from uqrs.analysis.classes import layout
 
-WIDTHS = (len(design.FEATURES), 20, 12, layout.LABELS)
+WIDTHS = (len(design.FEATURES), 16, 8, layout.LABELS)
 
 _BATCH = 256
 _FEATURE_UNIT = 48
 _ACTIVATION_UNIT = _FEATURE_UNIT << (layout.WEIGHT_SHIFT - layout.FIRST_SHIFT)
 _MOST_WEIGHT = 127 / 2**layout.WEIGHT_SHIFT
+_CROSSED_SHARE = 0.4
 _DOUBT = 0.15  # of generalised cross-entropy, which lets a wrong annotation pull less
 # Added to the log odds of N, S, V and Q, since ectopic beats are shown more often than they occur.
 _PRIORS = (0, -1.1, -1.5, -0.5)
@@ -36,16 +37,29 @@ def fit(
 ) -> bytes:
     """The weights, as the firmware lays them out. A beat is shown as often as its chance says."""
     shown = np.repeat(np.arange(len(labels)), random.multinomial(steps * _BATCH, chances))
-    batches = random.permutation(shown).reshape(steps, _BATCH).astype(np.int32)
+    shown = random.permutation(shown)
+    batches = _crossed(random, features[shown], labels[shown]).reshape(steps, _BATCH, -1)
     start = [
         (random.normal(0, inputs**-0.5, (inputs, units)), np.zeros(units))
         for inputs, units in pairwise(WIDTHS)
     ]
-    return _rounded(_descend(start, features, labels, batches))
+    return _rounded(_descend(start, batches, labels[shown].reshape(steps, _BATCH)))
+
+
+def _crossed(random: Generator, features: NDArray[np.int8], labels: Integers) -> NDArray[np.int8]:
+    """Some beats swap their QRS for that of another with the same label.
+
+    With so few patients, the network would otherwise know a rhythm by the shape that came with it.
+    """
+    chosen, shape = random.random(len(labels)) < _CROSSED_SHARE, slice(len(design.SHAPE_FEATURES))
+    for label in range(layout.UNKNOWN):
+        rows = np.flatnonzero(chosen & (labels == label))
+        features[rows, shape] = features[np.roll(rows, 1), shape]
+    return features
 
 
 @jax.jit
-def _descend(start: Layers, features: Any, labels: Any, batches: Any) -> Layers:
+def _descend(start: Layers, batches: Any, labels: Any) -> Layers:
     schedule = optax.warmup_cosine_decay_schedule(0, 0.01, len(batches) // 30, len(batches))
     optimiser = optax.adamw(schedule, weight_decay=0.06)
     # A third of the beats are judged before the next has come.
@@ -55,12 +69,12 @@ def _descend(start: Layers, features: Any, labels: Any, batches: Any) -> Layers:
 
     def step(carried: tuple[Layers, Any], batch: Any) -> tuple[tuple[Layers, Any], None]:
         layers, state = carried
-        gradient = jax.grad(_loss)(layers, features[batch] * given / _FEATURE_UNIT, labels[batch])
+        gradient = jax.grad(_loss)(layers, batch[0] * given / _FEATURE_UNIT, batch[1])
         updates, state = optimiser.update(gradient, state, layers)
         moved = optax.apply_updates(layers, updates)
         return ([(jnp.clip(w, -_MOST_WEIGHT, _MOST_WEIGHT), b) for w, b in moved], state), None
 
-    (fitted, _), _ = jax.lax.scan(step, (start, optimiser.init(start)), batches)
+    (fitted, _), _ = jax.lax.scan(step, (start, optimiser.init(start)), (batches, labels))
     return list(fitted)
 
 

@@ -1,10 +1,12 @@
 """Rhythms that the databases have too little of, put together from a patient's own beats.
 
-Those are atrial fibrillation, long runs of ectopic beats, escape beats, blocked P waves, strong
-sinus arrhythmia, and a normal beat that is wide or that changes its shape.
+Those are atrial fibrillation, tachycardias that start at once or by degrees, long runs of ectopic
+beats, escape beats, blocked P waves, strong sinus arrhythmia, aberrant conduction, and a normal
+beat that is wide or that changes its shape.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -71,15 +73,16 @@ def synthesise(random: Generator, own: Pieces, others: list[Pieces]) -> tuple[Si
     foci = [own.ventricular if has_own else borrowed(True), borrowed(True)]
     second_focus = random.choice([0, 0.3])
     switching = random.choice([0, 0.02], p=[0.8, 0.2])
+    aberrancy = random.choice([0, random.exponential(0.6)])
     p_waves = _p_waves(random, own.normal)
     if random.random() < _SIMULATED_SHARE:
         conducted, foci = ([_usual(each) for each in shapes] for shapes in (conducted, foci))
         p_waves = {name: _usual(each) for name, each in p_waves.items()}
 
     signal = np.zeros((DURATION_S + 8) * RATE_HZ, np.float32)
-    times_s, symbols, now_s, form = [], [], 1.0, 0
-    atrial_fibrillation = random.random() < 0.3
-    for beat in _fibrillating(random) if atrial_fibrillation else _sinus(random):
+    times_s, symbols, now_s, form, usual_s = [], [], 1.0, 0, 0.8
+    rhythm = (_sinus, _fibrillating, _paroxysmal)[random.choice(3, p=[0.58, 0.3, 0.12])]
+    for beat in rhythm(random):
         now_s += beat.rr_s
         if now_s > DURATION_S:
             break
@@ -89,15 +92,21 @@ def synthesise(random: Generator, own: Pieces, others: list[Pieces]) -> tuple[Si
         )
         index, start = random.integers(1000), round(now_s * RATE_HZ) - _BEFORE
         window = _V_WINDOW if beat.symbol == "V" else _QRST_WINDOW
-        piece = pieces[index % len(pieces)] * window
+        piece = pieces[index % len(pieces)]
+        if beat.symbol != "V":
+            aberrant = conducted[1 - form][index % len(conducted[1 - form])]
+            earliness = max(0, 1 - beat.rr_s / usual_s) * random.lognormal(0, 0.4)
+            piece = piece + (aberrant - piece) * min(1, aberrancy * earliness)
+        usual_s += (beat.rr_s - usual_s) / 3
+        piece = _hurried(piece * window, usual_s)
         signal[start : start + len(piece)] += (
             piece + p_waves[beat.p_wave][index % len(p_waves["sinus"])]
         )
         times_s.append(now_s)
         symbols.append(beat.symbol)
-    if atrial_fibrillation:
-        phase = np.cumsum(random.normal(random.uniform(5, 8), 12, len(signal))) / RATE_HZ
-        signal += np.sin(2 * np.pi * phase) * random.uniform(0, 0.04) * _height(own.normal)
+    if rhythm is _fibrillating:
+        phase = np.cumsum(random.normal(random.uniform(4, 8), 12, len(signal))) / RATE_HZ
+        signal += np.sin(2 * np.pi * phase) * random.exponential(0.025) * _height(own.normal)
     return signal[: (DURATION_S + 1) * RATE_HZ], Annotations(np.array(times_s), np.array(symbols))
 
 
@@ -124,6 +133,13 @@ def _stretched(pieces: Signal, factor: float) -> Signal:
     return np.array([np.interp(places / factor, places, piece) for piece in pieces], np.float32)
 
 
+def _hurried(piece: Signal, rr_s: float) -> Signal:
+    """At a fast rate the T wave comes sooner."""
+    places = np.arange(len(piece))
+    later = np.maximum(places - _BEFORE - 15, 0) * (max(1, 0.75 / rr_s) ** 0.6 - 1)
+    return np.interp(places + later, places, piece).astype(np.float32)
+
+
 def _p_waves(random: Generator, normal: Signal) -> dict[str, Signal]:
     """Each keeps a real beat's noise."""
     window = np.pad(tukey(_P_ENDS, 0.3), (0, _BEFORE + _AFTER - _P_ENDS))
@@ -135,13 +151,27 @@ def _p_waves(random: Generator, normal: Signal) -> dict[str, Signal]:
 
 def _fibrillating(random: Generator) -> Iterator[_Beat]:
     """Every conducted beat counts as normal, however early, as the databases label them."""
-    mean_s, spread = random.uniform(0.45, 1.1), random.uniform(0.13, 0.32)
+    mean_s, spread = random.uniform(0.4, 1.1), random.uniform(0.1, 0.32)
     coupling_s, ectopy = mean_s * random.uniform(0.55, 0.85), random.choice([0, 0.05, 0.2])
     while True:
         yield _Beat(0.28 + (mean_s - 0.28) * random.lognormal(0, 1.5 * spread), "N", "none")
         while random.random() < ectopy:
             yield _Beat(max(0.3, coupling_s * random.lognormal(0, 0.08)), "V", "none")
             yield _Beat(mean_s * random.lognormal(0.2, spread), "N", "none")
+
+
+def _paroxysmal(random: Generator) -> Iterator[_Beat]:
+    """A supraventricular tachycardia, which starts and ends at once and may last for minutes."""
+    between = _sinus(random)
+    while True:
+        before = list(islice(between, int(random.integers(15, 60))))
+        yield from before
+        usual_s = float(np.median([beat.rr_s for beat in before]))
+        rr_s, jitter = random.uniform(0.3, 0.52), random.uniform(0.003, 0.02)
+        if rr_s < 0.72 * usual_s:
+            for _ in range(random.integers(10, 300)):
+                yield _Beat(rr_s * random.lognormal(0, jitter), "S", "ectopic")
+            yield _Beat(usual_s * random.uniform(1, 1.5), "N", "sinus")
 
 
 def _sinus(random: Generator) -> Iterator[_Beat]:
@@ -152,11 +182,15 @@ def _sinus(random: Generator) -> Iterator[_Beat]:
     couplings = {"S": random.uniform(0.5, 0.82), "V": random.uniform(0.5, 0.95)}
     longest_runs = {kind: random.choice([1, 2, 6, 30], p=[0.4, 0.2, 0.25, 0.15]) for kind in "SV"}
     blocking, escaping = (random.choice([0, 0.06], p=[0.88, 0.12]) for _ in range(2))
+    # Effort raises the rate as far as a paroxysm does, but by degrees.
+    goal_s = random.uniform(0.36, 0.55) if random.random() < 0.2 else rr_s
+    haste, wander = random.uniform(0.01, 0.06), random.choice([0.004, 0.012, 0.03])
     now_s, drift, pause_s = 0.0, 0.0, 0.0
     while True:
-        drift = 0.98 * drift + random.normal(0, 0.012)
+        rr_s += (goal_s - rr_s) * haste
+        drift = 0.97 * drift + random.normal(0, wander * rr_s)
         breathing = swing * np.sin(2 * np.pi * now_s / breath_s)
-        cycle_s = rr_s * np.exp(drift + breathing + random.normal(0, 0.012))
+        cycle_s = rr_s * np.exp(drift + breathing + random.normal(0, 0.012 * rr_s))
         now_s += cycle_s
         yield _Beat(pause_s or cycle_s, "N", "sinus")
         pause_s = 0.0

@@ -44,6 +44,13 @@ def test_the_normal_beat_may_be_wide_or_rare(beats):
     assert labels(beats).endswith(beats[-24:].replace("B", "N"))
 
 
+@pytest.mark.parametrize(("rising_beats", "label"), [(0, "S"), (40, "N")])
+def test_a_lasting_tachycardia_is_ectopic_only_if_it_began_at_once(rising_beats, label):
+    rr_s = np.interp(np.arange(200), [20, 21 + rising_beats], [0.85, 0.42])
+    found = library.detect(drawn_millivolts("N" * 200, 250, rr_s), 250, classes=True)
+    assert set(found.label[25:]) == {label}
+
+
 def test_a_sure_label_comes_with_fusions_beat():
     run = library.replay("demo", library.Settings(classes=True), target="python", seconds=8)
     ages = {kind: [e.age for e in run.events if isinstance(e, kind)] for kind in (Beat, Label)}

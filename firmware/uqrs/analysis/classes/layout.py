@@ -16,14 +16,19 @@ LABELS = const(4)
 LEARNING_BEATS = const(2)
 LAST_POINT = const(_MARK + 54)  # of a wave; the rest is still to come when `fusion` reports
 NEXT_BEAT_MS = const(3000)  # the longest wait for it
-SURE_MARGIN = const(288)  # a label that leads by less waits for the next beat; odds of 4.5
+SURE_MARGIN = const(192)  # a label that leads by less waits for the next beat; odds of 2.7
 
 OCTAVE = const(1024)
 EVEN = const(32768)  # added to a difference that is kept
 LEAST_ENERGY = const(16)
 LEAST_JUMP = const(24)
 NEAR = const(170)  # 12%
-MATCH = const(1700)  # a beat joins a template that leaves under 32% of its energy
+SUDDEN = const(300)  # an interval 18% under the held RR, or 23% over it
+GRADUAL_SHIFT = const(2)  # fast enough to keep up with any effort
+SUDDEN_SHIFT = const(5)
+IRREGULAR = const(6500)  # a JUMP of 4%
+SETTLING_BEATS = const(8)  # before the held RR holds
+MATCH = const(2200)  # a beat joins a template that leaves under 23% of its energy
 MOST_LATE = const(100)  # a template gains little by coming late, as escape beats do too
 ON_TIME = const(40)  # how early a beat may be and still show the sinus P wave
 SHAPE_SHIFT = const(3)  # a template follows about its last 8 beats
@@ -43,11 +48,10 @@ QRS_STOP = const(32)
 TIMING = const(0)  # RR over the mean RR
 HEIGHT = const(1)
 BREADTH = const(2)  # the coarse slopes' energy over the fine ones'
-P_DISTANCE = const(3)  # from the sinus outline
-PAUSE = const(4)  # the next RR over its own
-SHARE = const(5)
-BEATS = const(6)
-TRAITS = const(7)
+PAUSE = const(3)  # the next RR over its own
+SHARE = const(4)
+BEATS = const(5)
+TRAITS = const(6)
 # end
 ROW = const(POINTS + TRAITS)
 
@@ -59,18 +63,22 @@ RR_1 = const(3)  # the one before
 RR_2 = const(4)
 RR_3 = const(5)
 MEAN_RR = const(6)
-NEXT_RR = const(7)
-BOTH_RR = const(8)  # the sum of this and the next
-JUMP = const(9)  # from RR_1
-LEAST_OF_JUMPS = const(10)  # from any of the last three, which is small in a repeating pattern
-SEEN = const(11)  # beats so far
-BEAT_HEIGHT = const(12)
-NOVELTY = const(13)  # the distance from the nearest template
-IS_NORMAL = const(14)  # OCTAVE if it joined the normal template
-OWN_TRAITS = const(15)  # [TRAITS]
+HELD_RR = const(7)  # the mean from before a regular tachycardia, for as long as that lasts
+NEXT_RR = const(8)
+BOTH_RR = const(9)  # the sum of this and the next
+JUMP = const(10)  # from RR_1
+LEAST_OF_JUMPS = const(11)  # from any of the last three, which is small in a repeating pattern
+SEEN = const(12)  # beats so far
+BEAT_HEIGHT = const(13)
+NOVELTY = const(14)  # the distance from the nearest template
+IS_NORMAL = const(15)  # OCTAVE if it joined the normal template
+OWN_TRAITS = const(16)  # [TRAITS]
 NORMAL_TRAITS = const(22)  # [TRAITS]
-DERIVED = const(29)  # [34] the distances and the running means of the tables in weights.py
-MEASURES = const(63)
+ENERGY = const(28)  # the first three distances, which the templates need
+FINE_ENERGY = const(29)
+COARSE_ENERGY = const(30)
+DERIVED = const(31)  # [24] the other distances, and the running means, of the tables in weights.py
+MEASURES = const(55)
 # end
 
 # The outlines that a distance can be taken between.
@@ -79,30 +87,24 @@ FLAT = const(0)
 BEAT_OUTLINE = const(1)
 PREVIOUS = const(2)
 SINUS = const(3)  # the mean of the normal beats that came on time
-OWN_TEMPLATE = const(4)
-NORMAL_TEMPLATE = const(5)
-OUTLINES = const(6)
+NORMAL_TEMPLATE = const(4)
+OUTLINES = const(5)
 # end
 
-# The first bands of the table.
-# layout from 0
-MATCH_BAND = const(0)
-FINE_BAND = const(1)
-COARSE_BAND = const(2)
-P_BAND = const(3)
-# end
+MATCH_BAND = const(0)  # the first of the table
 
 # The array of 16-bit words. Once a beat is measured, the network works where its wave was.
 # layout from 0
 WAVE_AT = const(0)  # [_WAVE_POINTS]
 MEASURES_AT = const(154)  # [MEASURES]
-OUTLINES_AT = const(217)  # [OUTLINES] where each starts; 0 for FLAT
-BEATS_SEEN = const(223)
-BEAT_ROW = const(224)  # [POINTS + PAUSE]
-PREVIOUS_ROW = const(264)  # [POINTS]
-SINUS_ROW = const(300)  # [POINTS]
-TEMPLATES_AT = const(336)  # [TEMPLATES * ROW]
-WORDS = const(508)
+OUTLINES_AT = const(209)  # [OUTLINES] where each starts; 0 for FLAT
+BEATS_SEEN = const(214)
+OWN_ROW = const(215)  # the latest beat's template
+BEAT_ROW = const(216)  # [POINTS + PAUSE]
+PREVIOUS_ROW = const(255)  # [POINTS]
+SINUS_ROW = const(291)  # [POINTS]
+TEMPLATES_AT = const(327)  # [TEMPLATES * ROW]
+WORDS = const(495)
 # end
 
 # The network.

@@ -10,6 +10,11 @@ _OCTAVE = const(1024)
 _EVEN = const(32768)
 _LEAST_JUMP = const(24)
 _NEAR = const(170)
+_SUDDEN = const(300)
+_GRADUAL_SHIFT = const(2)
+_SUDDEN_SHIFT = const(5)
+_IRREGULAR = const(6500)
+_SETTLING_BEATS = const(8)
 _MOST_LATE = const(100)
 _ON_TIME = const(40)
 _SHAPE_SHIFT = const(3)
@@ -18,37 +23,38 @@ _POINTS = const(36)
 _TIMING = const(0)
 _HEIGHT = const(1)
 _BREADTH = const(2)
-_P_DISTANCE = const(3)
-_PAUSE = const(4)
-_SHARE = const(5)
-_BEATS = const(6)
-_TRAITS = const(7)
+_PAUSE = const(3)
+_SHARE = const(4)
+_BEATS = const(5)
+_TRAITS = const(6)
 _RR = const(2)
 _RR_1 = const(3)
 _RR_3 = const(5)
 _MEAN_RR = const(6)
-_JUMP = const(9)
-_LEAST_OF_JUMPS = const(10)
-_SEEN = const(11)
-_BEAT_HEIGHT = const(12)
-_IS_NORMAL = const(14)
-_OWN_TRAITS = const(15)
-_DERIVED = const(29)
-_OWN_TEMPLATE = const(4)
-_FINE_BAND = const(1)
-_COARSE_BAND = const(2)
-_P_BAND = const(3)
+_HELD_RR = const(7)
+_JUMP = const(10)
+_LEAST_OF_JUMPS = const(11)
+_SEEN = const(12)
+_BEAT_HEIGHT = const(13)
+_IS_NORMAL = const(15)
+_OWN_TRAITS = const(16)
+_ENERGY = const(28)
+_FINE_ENERGY = const(29)
+_COARSE_ENERGY = const(30)
+_DERIVED = const(31)
+_NORMAL_TEMPLATE = const(4)
 _MEASURES_AT = const(154)
-_OUTLINES_AT = const(217)
-_BEATS_SEEN = const(223)
-_BEAT_ROW = const(224)
-_PREVIOUS_ROW = const(264)
-_SINUS_ROW = const(300)
+_OUTLINES_AT = const(209)
+_BEATS_SEEN = const(214)
+_OWN_ROW = const(215)
+_BEAT_ROW = const(216)
+_PREVIOUS_ROW = const(255)
+_SINUS_ROW = const(291)
 # end
 # copied from uqrs.analysis.classes.weights
-_DISTANCE_COUNT = const(18)
-_MEANS_OF_EVERY_BEAT = const(12)
-_ALL_MEANS = const(17)
+_DISTANCE_COUNT = const(15)
+_MEANS_OF_EVERY_BEAT = const(8)
+_ALL_MEANS = const(13)
 # end
 
 
@@ -66,6 +72,10 @@ def _remember(words: ptr16, seen: int) -> int:
         speed = 3 if change >= _NEAR else 4 if change + _NEAR <= 0 else 2
         blend(words, means[at], means[at + 1], 1, int(pace(seen, means[at + speed])))
         at += 5
+    fall = words[_MEASURES_AT + _HELD_RR] - words[_MEASURES_AT + _RR]
+    if fall < _SUDDEN or seen < _SETTLING_BEATS or words[_MEASURES_AT + _JUMP] > _IRREGULAR:
+        shift = _GRADUAL_SHIFT if fall < _SUDDEN and fall + _SUDDEN > 0 else _SUDDEN_SHIFT
+        blend(words, _MEASURES_AT + _HELD_RR, _MEASURES_AT + _RR, 1, int(pace(seen, shift)))
     if is_sinus:
         blend(words, _SINUS_ROW, _BEAT_ROW, _POINTS, int(pace(seen, _SHAPE_SHIFT)))
     blend(words, _PREVIOUS_ROW, _BEAT_ROW, _POINTS, 0)
@@ -77,7 +87,7 @@ def _time(words: ptr16, rr_q8: int, seen: int) -> int:
     """An unknown interval is taken for the mean one."""
     rr = int(log2(rr_q8)) if rr_q8 else words[_MEASURES_AT + _MEAN_RR]
     if seen < _LEARNING_BEATS:
-        words[_MEASURES_AT + _MEAN_RR] = rr
+        words[_MEASURES_AT + _MEAN_RR] = words[_MEASURES_AT + _HELD_RR] = rr
     least = jump = _EVEN
     slot = _MEASURES_AT + _RR_3
     while slot > _MEASURES_AT + _RR:
@@ -95,6 +105,19 @@ def _time(words: ptr16, rr_q8: int, seen: int) -> int:
 
 
 @micropython.viper
+def _compare(words: ptr16, first: int, stop: int) -> int:
+    """Take these distances of the table."""
+    pairs = ptr8(DISTANCES)
+    for number in range(first, stop):
+        one = words[_OUTLINES_AT + pairs[3 * number]]
+        other = words[_OUTLINES_AT + pairs[3 * number + 1]]
+        words[_MEASURES_AT + _ENERGY + number] = int(
+            distance(words, one, other, pairs[3 * number + 2])
+        )
+    return 0
+
+
+@micropython.viper
 def measure(words: ptr16, centre: int, height: int, rr_q8: int) -> int:
     """Of the beat whose wave is in `words`. Returns how many came before it."""
     seen = words[_BEATS_SEEN]
@@ -105,11 +128,12 @@ def measure(words: ptr16, centre: int, height: int, rr_q8: int) -> int:
     words[_MEASURES_AT + _SEEN] = int(log2(seen))
     rr = int(_time(words, rr_q8, seen))
     if seen:
-        traits = words[_OUTLINES_AT + _OWN_TEMPLATE] + _POINTS
+        traits = words[_OWN_ROW] + _POINTS
         change = _EVEN + rr - words[_MEASURES_AT + _RR_1] - words[traits + _PAUSE]
         words[traits + _PAUSE] += change >> int(pace(words[traits + _BEATS], _SHAPE_SHIFT))
 
-    own = int(match(words, centre))
+    nearest = int(match(words, centre))
+    _compare(words, 0, _DERIVED - _ENERGY)
     timing = rr - words[_MEASURES_AT + _MEAN_RR]
     if timing > _MOST_LATE:
         timing = _MOST_LATE
@@ -118,23 +142,15 @@ def measure(words: ptr16, centre: int, height: int, rr_q8: int) -> int:
     traits = _BEAT_ROW + _POINTS
     words[traits + _TIMING] = _EVEN + timing
     words[traits + _HEIGHT] = words[_MEASURES_AT + _BEAT_HEIGHT] = int(log2(height))
-    coarse = int(distance(words, _BEAT_ROW, 0, _COARSE_BAND))
-    words[traits + _BREADTH] = _EVEN + coarse - int(distance(words, _BEAT_ROW, 0, _FINE_BAND))
-    words[traits + _P_DISTANCE] = int(distance(words, _BEAT_ROW, _SINUS_ROW, _P_BAND))
-    normal = int(learn(words, own))
+    breadth = words[_MEASURES_AT + _COARSE_ENERGY] - words[_MEASURES_AT + _FINE_ENERGY]
+    words[traits + _BREADTH] = _EVEN + breadth
+    normal = words[_OUTLINES_AT + _NORMAL_TEMPLATE] = int(learn(words, nearest))
 
+    own = words[_OWN_ROW]
     words[_MEASURES_AT + _IS_NORMAL] = _OCTAVE if own == normal else 0
     for side in range(2):
-        row = normal if side else own
-        words[_OUTLINES_AT + _OWN_TEMPLATE + side] = row
         traits = _MEASURES_AT + _OWN_TRAITS + side * _TRAITS
-        blend(words, traits, row + _POINTS, _TRAITS, 0)
+        blend(words, traits, (normal if side else own) + _POINTS, _TRAITS, 0)
         words[traits + _SHARE] = int(log2(words[traits + _SHARE]))
-    pairs = ptr8(DISTANCES)
-    for number in range(_DISTANCE_COUNT):
-        one = words[_OUTLINES_AT + pairs[3 * number]]
-        other = words[_OUTLINES_AT + pairs[3 * number + 1]]
-        words[_MEASURES_AT + _DERIVED + number] = int(
-            distance(words, one, other, pairs[3 * number + 2])
-        )
+    _compare(words, _DERIVED - _ENERGY, _DISTANCE_COUNT)
     return seen

@@ -9,7 +9,7 @@ from uqrs.viper import const, micropython, ptr8, ptr16
 
 # copied from uqrs.analysis.classes.layout
 _LABELS = const(4)
-_SURE_MARGIN = const(288)
+_SURE_MARGIN = const(192)
 _OCTAVE = const(1024)
 _FIRST_SHIFT = const(4)
 _WEIGHT_SHIFT = const(6)
@@ -18,7 +18,7 @@ _FEATURE_ZERO = const(128)
 _MOST_ACTIVATION = const(16383)
 # end
 # copied from uqrs.analysis.classes.weights
-_FEATURES_AT_ONCE = const(45)
+_FEATURES_AT_ONCE = const(37)
 # end
 
 UNSURE = const(4)  # added to a label

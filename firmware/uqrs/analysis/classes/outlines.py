@@ -8,7 +8,7 @@ _LAST_POINT = const(128)
 _OCTAVE = const(1024)
 _EVEN = const(32768)
 _LEAST_ENERGY = const(16)
-_MATCH = const(1700)
+_MATCH = const(2200)
 _SHAPE_SHIFT = const(3)
 _SHARE_SHIFT = const(7)
 _WHOLE_SHARE = const(32768)
@@ -21,19 +21,19 @@ _QRS_FIRST = const(10)
 _QRS_STOP = const(32)
 _TIMING = const(0)
 _BREADTH = const(2)
-_PAUSE = const(4)
-_SHARE = const(5)
-_BEATS = const(6)
-_ROW = const(43)
-_NOVELTY = const(13)
+_PAUSE = const(3)
+_SHARE = const(4)
+_BEATS = const(5)
+_ROW = const(42)
+_NOVELTY = const(14)
+_ENERGY = const(28)
 _MATCH_BAND = const(0)
 _MEASURES_AT = const(154)
-_BEAT_ROW = const(224)
-_TEMPLATES_AT = const(336)
-_WORDS = const(508)
+_OWN_ROW = const(215)
+_BEAT_ROW = const(216)
+_TEMPLATES_AT = const(327)
+_WORDS = const(495)
 # end
-
-_SHIFTS = b"\x02\x04\x00\x06"  # points, with 3 added
 
 
 @micropython.viper
@@ -62,12 +62,16 @@ def distance(words: ptr16, one: int, other: int, band: int) -> int:
     point = one + bands[3 * band]
     stop = one + bands[3 * band + 1]
     lag = bands[3 * band + 2]
-    apart = other - one
     total = _LEAST_ENERGY
-    while stop - point:
+    if other:
+        twin = other + bands[3 * band]
+        while stop - point:
+            slope = words[point] - words[point - lag] - words[twin] + words[twin - lag]
+            total += (slope * slope) >> 4
+            point += 1
+            twin += 1
+    while stop - point:  # against FLAT
         slope = words[point] - words[point - lag]
-        if other:
-            slope -= words[point + apart] - words[point + apart - lag]
         total += (slope * slope) >> 4
         point += 1
     return int(log2(total))
@@ -96,33 +100,33 @@ def _trace(words: ptr16, centre: int, first: int, stop: int) -> int:
     """Each point of the outline is the mean of 16 ms of the wave."""
     places = ptr8(PLACES)
     for point in range(first, stop):
-        at = centre + places[point] - 128
-        if at < 2:
-            at = 2
-        elif at >= _LAST_POINT:
-            at = _LAST_POINT - 1
-        words[_BEAT_ROW + point] = (words[at - 2] + words[at - 1] + words[at] + words[at + 1]) >> 4
+        at = centre + places[point] - 130  # the first of four
+        if at < 0:
+            at = 0
+        elif at > _LAST_POINT - 3:
+            at = _LAST_POINT - 3
+        words[_BEAT_ROW + point] = (words[at] + words[at + 1] + words[at + 2] + words[at + 3]) >> 4
     return 0
 
 
 @micropython.viper
 def match(words: ptr16, centre: int) -> int:
-    """Trace the beat where it fits a template best. Returns that, or else an emptied one."""
-    shifts = ptr8(_SHIFTS)
+    """Trace the beat where it fits a template best, and return that."""
     nearest = _EVEN
     best = centre
-    own = rarest = row = _TEMPLATES_AT
-    _trace(words, centre, _QRS_FIRST, _QRS_STOP)
-    # Every template as the beat lies, and then the nearest with the beat shifted.
-    for trial in range(_TEMPLATES + 4):
+    own = row = _TEMPLATES_AT
+    # Every template as the beat lies. Then the nearest, a point to either side, and three if
+    # one was better than none.
+    for trial in range(_TEMPLATES + 3):
         at = centre
         if trial < _TEMPLATES:
             row = _TEMPLATES_AT + trial * _ROW
-            if words[row + _POINTS + _SHARE] < words[rarest + _POINTS + _SHARE]:
-                rarest = row
         else:
             row = own
-            at += shifts[trial - _TEMPLATES] - 3
+            at += 3 * (best - centre) if trial == _TEMPLATES + 2 else 2 * (trial - _TEMPLATES) - 1
+            if at == centre:
+                break
+        if trial == 0 or at != centre:
             _trace(words, at, _QRS_FIRST, _QRS_STOP)
         if words[row + _POINTS + _BEATS]:
             apart = int(distance(words, _BEAT_ROW, row, _MATCH_BAND))
@@ -132,16 +136,24 @@ def match(words: ptr16, centre: int) -> int:
                 own = row
     _trace(words, best, 0, _POINTS)
     words[_MEASURES_AT + _NOVELTY] = nearest
-    if nearest > int(distance(words, _BEAT_ROW, 0, _MATCH_BAND)) - _MATCH:
-        own = rarest
-        words[own + _POINTS + _SHARE] = words[own + _POINTS + _BEATS] = 0
-        words[own + _POINTS + _PAUSE] = _EVEN
     return own
 
 
 @micropython.viper
 def learn(words: ptr16, own: int) -> int:
-    """Add the beat to its template. Returns the normal one: common, on time and narrow."""
+    """Add the beat to that template, or else to the rarest, emptied.
+
+    Returns the normal one: common, on time and narrow.
+    """
+    if words[_MEASURES_AT + _NOVELTY] > words[_MEASURES_AT + _ENERGY] - _MATCH:
+        own = row = _TEMPLATES_AT
+        while row < _WORDS:
+            if words[row + _POINTS + _SHARE] < words[own + _POINTS + _SHARE]:
+                own = row
+            row += _ROW
+        words[own + _POINTS + _SHARE] = words[own + _POINTS + _BEATS] = 0
+        words[own + _POINTS + _PAUSE] = _EVEN
+    words[_OWN_ROW] = own
     if words[own + _POINTS + _BEATS] < _MOST_BEATS:
         words[own + _POINTS + _BEATS] += 1
     shift = int(pace(words[own + _POINTS + _BEATS], _SHAPE_SHIFT))

@@ -41,14 +41,14 @@ def _mean(source: str, shift: int) -> Mean:
     return Mean(source, shift, shift, shift)
 
 
-# The first four are in the order of layout.py.
 BANDS = {
-    "match": Band(layout.QRS_FIRST + 2, layout.QRS_STOP, 2),
+    "match": Band(layout.QRS_FIRST + 2, layout.QRS_STOP, 2),  # first, as layout.MATCH_BAND says
     "fine": Band(11, 32, 1),
     "coarse": Band(14, 35, 4),
+    "wide": Band(18, 36, 8),
     "p": Band(2, 10, 2),
+    "pq": Band(9, 14, 2),  # level before a narrow QRS
     "early": Band(10, 16, 1),
-    "late": Band(26, 32, 1),
     "st": Band(32, 36, 3),
 }
 OUTLINES = {
@@ -56,43 +56,36 @@ OUTLINES = {
     "beat": layout.BEAT_OUTLINE,
     "previous": layout.PREVIOUS,
     "sinus": layout.SINUS,
-    "own": layout.OWN_TEMPLATE,
     "normal": layout.NORMAL_TEMPLATE,
 }
 # Each is two outlines and a band. Against "flat" it is the first one's own energy.
+# The first three are in the order of layout.py.
 DISTANCES = (
     "beat flat match",
     "beat flat fine",
     "beat flat coarse",
+    "beat flat wide",
     "beat flat p",
-    "normal flat fine",
-    "normal flat coarse",
-    "normal flat late",
+    "beat flat pq",
+    "beat flat st",
     "sinus flat p",
-    "beat normal fine",
     "beat normal coarse",
     "beat normal early",
-    "beat normal late",
     "beat normal st",
+    "beat sinus match",
     "beat sinus p",
     "beat previous match",
     "beat previous p",
-    "own normal match",
-    "own sinus p",
 )
 MEANS_OF_EVERY_BEAT = {
     "mean_rr": _mean("rr", 4),
     "recent_rr": _mean("rr", 2),
-    "lasting_rr": _mean("rr", 7),
     "steady_rr": Mean("rr", 2, 4, 6),  # it holds through a run of early beats
     "long_rr": Mean("rr", 3, 2, 6),
     "mean_jump": _mean("jump", 4),
     "mean_least_jump": _mean("least_of_jumps", 5),
-    "mean_is_normal": _mean("is_normal", 4),
-    "mean_novelty": Mean("novelty", 3, 3, 2),
     "last_height": _mean("beat_height", 0),
     "last_qrs_distance": _mean("beat normal coarse", 0),
-    "last_p_distance": _mean("beat sinus p", 0),
 }
 MEANS_OF_SINUS_BEATS = {
     "sinus_rr": _mean("rr", 3),
@@ -104,56 +97,52 @@ MEANS_OF_SINUS_BEATS = {
 MEANS = MEANS_OF_EVERY_BEAT | MEANS_OF_SINUS_BEATS
 
 _EVEN_OCTAVES = layout.EVEN // layout.OCTAVE
+SHAPE_FEATURES = (
+    # The QRS by itself.
+    Feature("beat flat coarse", "beat flat fine", -3, 4),
+    Feature("beat flat wide", "beat flat coarse", -1, 4),
+    Feature("beat flat pq", "beat flat coarse", 6, 6),
+    Feature("beat flat st", "beat flat coarse", 7, 6),
+    # Beside the normal one.
+    Feature("is_normal", "zero", 0, 4),
+    Feature("own_share", "normal_share", 0, 6),
+    Feature("normal_breadth", "zero", -_EVEN_OCTAVES - 3, 4),
+    Feature("beat_height", "normal_height", 0, 4),
+    Feature("beat normal coarse", "beat flat coarse", 3, 6),
+    Feature("beat normal early", "beat flat fine", 7, 6),
+    Feature("beat normal coarse", "sinus_qrs_distance", -3, 6),
+    Feature("beat normal st", "sinus_st_distance", -2, 6),
+    Feature("beat sinus match", "beat flat match", 3, 6),
+    # Beside the others before it.
+    Feature("novelty", "beat flat match", 4, 6),
+    Feature("beat_height", "last_height", 0, 4),
+    Feature("beat previous match", "beat flat match", 3, 6),
+    Feature("last_qrs_distance", "beat normal coarse", 0, 6),
+)
 FEATURES_AT_ONCE = (
+    *SHAPE_FEATURES,
     # Timing, and how regular that has been.
     Feature("rr", "second", 0, 4),
     Feature("rr", "rr_1", 0, 3),
     Feature("rr_1", "rr_2", 0, 3),
-    Feature("rr", "mean_rr", 0, 3),
-    Feature("rr", "recent_rr", 0, 3),
-    Feature("rr", "lasting_rr", 0, 3),
     Feature("rr", "steady_rr", 0, 3),
     Feature("rr", "long_rr", 0, 4),
     Feature("rr", "sinus_rr", 0, 3),
+    Feature("rr", "held_rr", 0, 3),
+    Feature("recent_rr", "held_rr", 0, 3),
     Feature("jump", "mean_jump", 0, 6),
     Feature("mean_jump", "zero", -7, 5),
     Feature("mean_least_jump", "zero", -6, 5),
     Feature("sinus_jump", "zero", -7, 5),
     Feature("seen", "zero", -7, 6),
-    # Its template, beside the normal one.
-    Feature("is_normal", "zero", 0, 4),
-    Feature("mean_is_normal", "zero", -1, 4),
-    Feature("own_share", "normal_share", 0, 6),
-    Feature("normal_share", "zero", -14, 6),
     Feature("own_timing", "normal_timing", 0, 3),
     Feature("own_pause", "zero", -_EVEN_OCTAVES, 4),
-    Feature("own_p_distance", "normal_p_distance", 0, 6),
-    Feature("own normal match", "beat flat match", 5, 6),
-    Feature("novelty", "beat flat match", 4, 6),
-    Feature("mean_novelty", "beat flat match", 4, 6),
-    # The QRS.
-    Feature("beat_height", "normal_height", 0, 4),
-    Feature("beat_height", "last_height", 0, 4),
-    Feature("beat flat coarse", "beat flat fine", -3, 4),
-    Feature("normal flat coarse", "normal flat fine", -3, 4),
-    Feature("normal flat late", "normal flat fine", 7, 6),
-    Feature("beat normal fine", "normal flat fine", 3, 6),
-    Feature("beat normal coarse", "normal flat coarse", 3, 6),
-    Feature("beat normal early", "normal flat fine", 7, 6),
-    Feature("beat normal late", "normal flat fine", 7, 6),
-    Feature("beat normal coarse", "sinus_qrs_distance", -3, 6),
-    Feature("beat normal st", "sinus_st_distance", -2, 6),
-    Feature("beat previous match", "beat flat match", 3, 6),
-    Feature("last_qrs_distance", "beat normal coarse", 0, 6),
     # The P wave.
-    Feature("sinus flat p", "normal flat coarse", 8, 6),
+    Feature("beat flat p", "beat flat coarse", 8, 6),
     Feature("beat flat p", "sinus flat p", 0, 6),
-    Feature("beat sinus p", "sinus flat p", 0, 6),
     Feature("beat sinus p", "sinus_p_distance", 0, 6),
     Feature("sinus_p_distance", "sinus flat p", 0, 6),
-    Feature("own sinus p", "sinus flat p", 0, 6),
     Feature("beat previous p", "beat sinus p", 0, 6),
-    Feature("last_p_distance", "sinus_p_distance", 0, 6),
 )
 # These are 0 until the next beat has come. The first says that it has.
 FEATURES = (
@@ -165,14 +154,14 @@ FEATURES = (
 
 
 def _slots() -> dict[str, int]:
-    fixed = "zero second rr rr_1 rr_2 mean_rr next_rr both_rr jump least_of_jumps seen"
+    fixed = "zero second rr rr_1 rr_2 mean_rr held_rr next_rr both_rr jump least_of_jumps seen"
     names = [*fixed.split(), "beat_height", "novelty", "is_normal"]
     slots: dict[str, int] = {name: getattr(layout, name.upper()) for name in names}
-    for trait in ("timing", "height", "p_distance", "pause", "share"):
+    for trait in ("timing", "height", "breadth", "pause", "share"):
         slots[f"own_{trait}"] = layout.OWN_TRAITS + getattr(layout, trait.upper())
         slots[f"normal_{trait}"] = layout.NORMAL_TRAITS + getattr(layout, trait.upper())
     derived = [*DISTANCES, *(name for name in MEANS if name not in slots)]
-    return slots | dict(zip(derived, range(layout.DERIVED, layout.MEASURES), strict=True))
+    return slots | dict(zip(derived, range(layout.ENERGY, layout.MEASURES), strict=True))
 
 
 SLOTS = _slots()

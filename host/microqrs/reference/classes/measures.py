@@ -11,8 +11,8 @@ from uqrs.analysis.classes import layout
 
 _PLACES, _BANDS = design.PLACES, design.BAND_TABLE
 _DISTANCES, _MEANS = design.DISTANCE_TABLE, design.MEAN_TABLE
+_FINE_BAND, _COARSE_BAND = map(list(design.BANDS).index, ("fine", "coarse"))
 _MEANS_OF_EVERY_BEAT = len(design.MEANS_OF_EVERY_BEAT)
-_SHIFTS = (-1, 1, -3, 3)
 
 
 class Memory(NamedTuple):
@@ -96,7 +96,7 @@ def _time(measures: Integers, rr_q8: int, seen: int) -> None:
     rr = log2(rr_q8) if rr_q8 else measures[layout.MEAN_RR]
     last, second, third = measures[layout.RR], measures[layout.RR_1], measures[layout.RR_2]
     if seen < layout.LEARNING_BEATS:
-        measures[layout.MEAN_RR] = last = second = third = rr
+        measures[layout.MEAN_RR] = measures[layout.HELD_RR] = last = second = third = rr
     measures[layout.RR], measures[layout.RR_1], measures[layout.RR_2] = rr, last, second
     least = min(abs(rr - last), abs(rr - second), abs(rr - third))
     measures[layout.JUMP] = log2(abs(rr - last) + layout.LEAST_JUMP)
@@ -113,7 +113,9 @@ def _match(memory: Memory, wave: Integers, centre: int) -> int:
         apart = _distance(beat, memory.templates[number], layout.MATCH_BAND)
         if traits[number, layout.BEATS] and apart < nearest:
             nearest, own = apart, number
-    for shift in _SHIFTS:
+    for shift in (-1, 1, 3):
+        if shift == 3:  # on to the side that was better, if either was
+            shift *= best_shift
         _trace(beat, wave, centre + shift)
         apart = _distance(beat, memory.templates[own], layout.MATCH_BAND)
         if traits[own, layout.BEATS] and apart < nearest:
@@ -129,17 +131,16 @@ def _match(memory: Memory, wave: Integers, centre: int) -> int:
 
 @compiled
 def _learn(memory: Memory, own: int) -> None:
-    measures, outlines, traits = memory.measures, memory.outlines, memory.traits[own]
-    beat, flat = outlines[layout.BEAT_OUTLINE], outlines[layout.FLAT]
+    measures, traits = memory.measures, memory.traits[own]
+    beat, flat = memory.outlines[layout.BEAT_OUTLINE], memory.outlines[layout.FLAT]
     timing = measures[layout.RR] - measures[layout.MEAN_RR]
-    breadth = _distance(beat, flat, layout.COARSE_BAND) - _distance(beat, flat, layout.FINE_BAND)
+    breadth = _distance(beat, flat, _COARSE_BAND) - _distance(beat, flat, _FINE_BAND)
     count = traits[layout.BEATS] = min(traits[layout.BEATS] + 1, layout.MOST_BEATS)
     _blend(memory.templates[own], beat, count)
     for trait, value in (
         (layout.TIMING, layout.EVEN + min(max(timing, -layout.OCTAVE), layout.MOST_LATE)),
         (layout.HEIGHT, measures[layout.BEAT_HEIGHT]),
         (layout.BREADTH, layout.EVEN + breadth),
-        (layout.P_DISTANCE, _distance(beat, outlines[layout.SINUS], layout.P_BAND)),
     ):
         traits[trait] = _towards(traits[trait], value, layout.SHAPE_SHIFT, count)
     for each in memory.traits:
@@ -164,16 +165,23 @@ def _normal_template(traits: Integers) -> int:
 def _compare(memory: Memory, own: int, normal: int) -> None:
     measures, outlines = memory.measures, memory.outlines
     measures[layout.IS_NORMAL] = layout.OCTAVE * (own == normal)
-    for template, outline, first in (
-        (own, layout.OWN_TEMPLATE, layout.OWN_TRAITS),
-        (normal, layout.NORMAL_TEMPLATE, layout.NORMAL_TRAITS),
-    ):
-        _copy(outlines[outline], memory.templates[template])
+    _copy(outlines[layout.NORMAL_TEMPLATE], memory.templates[normal])
+    for template, first in ((own, layout.OWN_TRAITS), (normal, layout.NORMAL_TRAITS)):
         _copy(measures[first:], memory.traits[template])
         measures[first + layout.SHARE] = log2(memory.traits[template, layout.SHARE])
     for number in range(len(_DISTANCES)):
         one, other, band = _DISTANCES[number]
-        measures[layout.DERIVED + number] = _distance(outlines[one], outlines[other], band)
+        measures[layout.ENERGY + number] = _distance(outlines[one], outlines[other], band)
+
+
+@compiled
+def _hold(measures: Integers, seen: int) -> None:
+    """The held RR follows a rate that rises by degrees or is irregular, but not a paroxysm."""
+    rr, held = measures[layout.RR], measures[layout.HELD_RR]
+    if abs(rr - held) < layout.SUDDEN:
+        measures[layout.HELD_RR] = _towards(held, rr, layout.GRADUAL_SHIFT, seen)
+    elif rr > held or measures[layout.JUMP] > layout.IRREGULAR or seen < layout.SETTLING_BEATS:
+        measures[layout.HELD_RR] = _towards(held, rr, layout.SUDDEN_SHIFT, seen)
 
 
 @compiled
@@ -186,6 +194,7 @@ def _remember(memory: Memory, seen: int) -> None:
         change = measures[source] - measures[mean]
         shift = near if abs(change) < layout.NEAR else rise if change > 0 else fall
         measures[mean] = _towards(measures[mean], measures[source], shift, seen)
+    _hold(measures, seen)
     if is_sinus:
         _blend(outlines[layout.SINUS], outlines[layout.BEAT_OUTLINE], seen)
     _copy(outlines[layout.PREVIOUS], outlines[layout.BEAT_OUTLINE])
