@@ -37,11 +37,13 @@ class Application:
         self.measurement = Measurement(profile, Rig(profile, hardware), self.say)
         self.sleep: Callable[[int], None] = hardware.wait  # the radio works meanwhile
         self._profile = profile
-        self._sessions: list[Session] = []
+        # Bound once: finding a method costs more than calling it.
+        self._session_turns: list[Callable[[int], int]] = []
+        self._chores: list[Callable[[], None]] = []
         self._console: Session | None = None
         self._outputs: list[Output] = []
         self._radio: Radio | None = None
-        self._feed_watchdog: Callable[[], None] | None = None
+        self._has_watchdog = False
         self._meter: Meter | None = None
         self._has_the_loop = False
 
@@ -67,9 +69,12 @@ class Application:
 
                 self.log = Log(self.measurement, self._profile["log"])
                 self._add_output(self.log)
-            self.measurement.sample_unasked(may_fail=self._radio is not None or not self._sessions)
+            self.measurement.sample_unasked(
+                may_fail=self._radio is not None or not self._session_turns
+            )
             if self._profile["watchdog_ms"]:
-                self._feed_watchdog = self.hardware.watchdog(self._profile["watchdog_ms"])
+                self._chores.append(self.hardware.watchdog(self._profile["watchdog_ms"]))
+                self._has_watchdog = True
         except BaseException:
             self._radio = None  # the caller's, until the start has succeeded
             self.close(True)
@@ -78,21 +83,20 @@ class Application:
     def work(self) -> int:
         """One turn of the loop. Returns how many ms may pass before the next."""
         wait_ms = 0 if self.measurement.work() else BLOCK_MS
-        for session in self._sessions:
-            wait_ms = session.work(wait_ms)
-        for output in self._outputs:
-            output.work()
-        if self._feed_watchdog:
-            self._feed_watchdog()
+        for turn in self._session_turns:
+            wait_ms = turn(wait_ms)
+        for chore in self._chores:
+            chore()
         return wait_ms
 
     def run(self) -> None:
         """Be the board's main loop, for ever. It allocates nothing."""
         self._has_the_loop = True
+        work, sleep = self.work, self.sleep
         while True:
-            wait_ms = self.work()
+            wait_ms = work()
             if self._meter is None:
-                self.sleep(wait_ms)
+                sleep(wait_ms)
             elif not self._meter.wait(wait_ms):
                 self._meter = None
 
@@ -110,7 +114,7 @@ class Application:
         self.closed = True
         self.measurement.rig.stop()
         self.hardware.close()
-        if self._feed_watchdog and disarm_watchdog:
+        if self._has_watchdog and disarm_watchdog:
             self.hardware.disarm_watchdog()
         for output in self._outputs:
             output.close()
@@ -119,11 +123,12 @@ class Application:
 
     def _add_session(self, link: FramedLink, form: "str | None", raw: bool) -> Session:
         session = Session(self.measurement, link, form, raw, self._start_meter)
-        self._sessions.append(session)
+        self._session_turns.append(session.work)
         return session
 
     def _add_output(self, output: "Output") -> None:
         self._outputs.append(output)
+        self._chores.append(output.work)
         self.measurement.listen(output.event)
 
     def _add_radio(self, peripheral: "Peripheral") -> None:

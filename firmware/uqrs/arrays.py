@@ -9,4 +9,5 @@ def samples_in(duration_ms: int, fs: int) -> int:
 
 
 def zeros(typecode: str, length: int) -> "array[int]":
-    return array(typecode, (0 for _ in range(length)))
+    """Of "h", "H" or "i". One that grew from an iterator would keep room to spare."""
+    return array(typecode, bytes(length * (4 if typecode == "i" else 2)))

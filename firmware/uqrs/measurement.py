@@ -11,7 +11,7 @@ from uqrs.pipeline import Pipeline
 from uqrs.protocol import POSITION_MASK
 from uqrs.sources.rate import RateMeter
 from uqrs.sources.rig import switched
-from uqrs.sources.sampler import FAULTS, LOST_TICKS
+from uqrs.sources.sampler import FAULTS, LOST_TICKS, guarded
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
@@ -52,6 +52,13 @@ def _widen(fields: ptr32, samples: ptr16, count: int) -> int:
     return count + 1
 
 
+def _explained(error: "BaseException | None") -> bytes:
+    reason = f"{type(error).__name__}: {error}"
+    if isinstance(error, OSError):
+        reason = f"the front end or the DAC does not answer ({reason})"
+    return reason.encode()
+
+
 class Measurement:
     """It runs as the profile says, except while a host holds it."""
 
@@ -77,6 +84,7 @@ class Measurement:
         self._player: Player | None = None
         self._rate = RateMeter(self._sampler.state, profile["rate_hz"])
         self._block = zeros("h", _BLOCK_SAMPLES)
+        self._take_guarded = guarded(Measurement._take_block, self, self._begin_again)
         self._raw = zeros("i", 1 + _BLOCK_SAMPLES)
         self._health = zeros("i", protocol.HEALTH_FIELDS)
         self._reported_ms = ticks_ms()
@@ -189,13 +197,8 @@ class Measurement:
             return False
         if self._sampler.alarm:
             self._answer_alarm()
-        count = self._sampler.take(self._block, _BLOCK_SAMPLES)
-        if count:
-            try:
-                self._process(count)
-            except Exception as error:
-                self._begin_again(error)
-        else:
+        count = self._take_guarded(None)
+        if count == 0:
             self.rig.pacer.poll()
         if (ticks_ms() - self._reported_ms) & TICKS_MASK >= _HEALTH_EVERY_MS:
             self._every_second()
@@ -231,8 +234,8 @@ class Measurement:
         if self.running:
             self.rig.stop()
             self.running = False
-            while count := self._sampler.take(self._block, _BLOCK_SAMPLES):
-                self._process(count)
+            while self._take_block():
+                pass
             self.pipeline.finish()
             self._report_health()
 
@@ -265,25 +268,32 @@ class Measurement:
         settings["set"] = profile["set"] if name == profile["detector"] else {}
         return settings
 
-    def _begin_again(self, error: Exception) -> None:
+    def _begin_again(self, error: BaseException) -> None:
         """A detector that has failed is in an unknown state, but a new one may do better."""
+        if not isinstance(error, Exception):
+            raise error
         self.running = False
         self.rig.stop()
         self._sampler.count_fault(error)
         self._report_health()  # so that a host hears of the cause before the restart
         self.start(self._asked, self._player)
 
-    def _process(self, count: int) -> None:
-        field_count = 0
-        for subscriber in self.subscribers:
-            if subscriber.wants_raw:
-                if not field_count:
-                    self._raw[0] = self.pipeline.position
-                    field_count = _widen(self._raw, self._block, count)
-                subscriber.event(protocol.RAW, self._raw, field_count)
-        if self.tap is not None:
-            self.tap(self._block, count)
-        self.pipeline.process(self._block, 0, count)
+    def _take_block(self) -> int:
+        """Returns how many samples it had."""
+        count = self._sampler.take(self._block, _BLOCK_SAMPLES)
+        if count:
+            for subscriber in self.subscribers:
+                if subscriber.wants_raw:
+                    self._send_raw(subscriber, count)
+            if self.tap is not None:
+                self.tap(self._block, count)
+            self.pipeline.process(self._block, 0, count)
+        return count
+
+    def _send_raw(self, subscriber: "Subscriber", count: int) -> None:
+        self._raw[0] = self.pipeline.position
+        count = _widen(self._raw, self._block, count)
+        subscriber.event(protocol.RAW, self._raw, count)
 
     def _emit(self, kind: int, fields: "array[int]", count: int) -> None:
         for subscriber in self.subscribers:
@@ -305,16 +315,11 @@ class Measurement:
             self._follow_switches()
 
     def _report_health(self) -> None:
-        sampler = self._sampler
-        faults = sampler.state[FAULTS]
-        failing = faults != self._told_faults
-        if failing and not self._failing:
-            reason = f"{type(sampler.error).__name__}: {sampler.error}"
-            if isinstance(sampler.error, OSError):
-                reason = f"the front end or the DAC does not answer ({reason})"
-            self._notify(reason.encode())
+        faults = self._sampler.state[FAULTS]
+        if faults != self._told_faults and not self._failing:
+            self._notify(_explained(self._sampler.error))
+        self._failing = faults != self._told_faults
         self._told_faults = faults
-        self._failing = failing
         health = self._tell_listeners()
         for subscriber in self.subscribers:
             subscriber.report(health)

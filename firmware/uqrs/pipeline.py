@@ -5,8 +5,8 @@ from array import array
 from uqrs import detectors, protocol
 from uqrs.analysis.rhythm import Rhythm
 from uqrs.analysis.status import SignalStatus, survey
-from uqrs.detectors.base import AGE, CONFIDENCE, FRACTION
-from uqrs.protocol import NO_SAMPLE, POSITION_MASK
+from uqrs.detectors.base import CONFIDENCE, FRACTION
+from uqrs.protocol import POSITION_MASK
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from uqrs.protocol import Emit
 
 # copied from uqrs.protocol
-_NO_SAMPLE = const(-32768)
 _POSITION_MASK = const(268435455)
+# end
+# copied from uqrs.detectors.base
+_AGE = const(0)
 # end
 # copied from uqrs.analysis.status
 _LEFT = const(1)
@@ -87,7 +89,7 @@ class Pipeline:
         self.status = SignalStatus(fs, gain, self.rhythm, emit, history)
         self._emit = emit
         self._beat = array("i", [0] * protocol.BEAT_FIELDS)
-        self._latest = NO_SAMPLE
+        self._in_gap = True
         self._report_pending = self._pending  # binding a method allocates, so it is done once
         scan = (self.detector.kernel, self.detector.state, self.detector.ring)
         status = (self.status, survey, self.status.slopes, self.status.ring)
@@ -96,33 +98,30 @@ class Pipeline:
         self._parts: tuple[Any, ...] = scan + status + analyses
 
     # Viper, since bytecode with this many locals takes its frame from the heap at each call, and
-    # the search for room there costs more than a block of samples.
+    # the search for room there costs more than a block of samples. It names no global, which would
+    # cost it an exception frame.
     @micropython.viper
     def process(self, samples: object, start: int, stop: int) -> int:
         """Take samples[start:stop] of an array("h")."""
         kernel, state, ring, status, look, slopes, recent, measures, per_beat, fibrillation = (
             self._parts
         )
-        words = ptr16(samples)
         while start < stop:
             position = int(self.position)
             end = start
-            present = (words[end] & 0xFFFF) != 0x8000
+            present = (ptr16(samples)[end] & 0xFFFF) != 0x8000
             if present:
-                if int(self._latest) == _NO_SAMPLE:
+                if self._in_gap:
                     self._begin()
                 end = int(look(slopes, recent, samples, start, stop))
                 decided = int(kernel(state, ring, samples, start, end))
                 while decided < end:
-                    self._report(position + decided - start, state[AGE])
+                    self._report(position + decided - start, ptr32(state)[_AGE])
                     decided = int(kernel(state, ring, samples, decided + 1, end))
                 if measures and per_beat.waiting:
                     per_beat.advance(position + end - start - 1)
-                self._latest = ((words[end - 1] + 0x8000) & 0xFFFF) - 0x8000
             else:
-                self.finish()
-                status.change(protocol.LEAD_OFF, position)
-                end = int(_skip_gap(samples, start, stop))
+                end = int(self._pass_gap(samples, start, stop))
             position = (position + end - start) & _POSITION_MASK
             self.position = position
             if ptr32(slopes)[_LEFT] == 0:
@@ -135,13 +134,13 @@ class Pipeline:
 
     def finish(self) -> None:
         """The signal has ended, for now or for good: report the beats still pending."""
-        if self._latest != NO_SAMPLE:
-            self.detector.drain(self._latest, self._report_pending)
+        if not self._in_gap:
+            self.detector.drain(self.status.latest_sample(), self._report_pending)
             if self._per_beat:
                 self._per_beat.finish(self.position)
             if self._fibrillation:
                 self._fibrillation.forget()
-            self._latest = NO_SAMPLE
+            self._in_gap = True
 
     def resend(self) -> None:
         """A host has joined, and lacks the primitives."""
@@ -149,9 +148,16 @@ class Pipeline:
             self._boundaries.resend()
 
     def _begin(self) -> None:
+        self._in_gap = False
         self.status.begin(self.position)
         if self._per_beat:
             self._per_beat.begin(self.position)
+
+    def _pass_gap(self, samples: object, start: int, stop: int) -> int:
+        """Returns where the signal goes on, or `stop`."""
+        self.finish()
+        self.status.change(protocol.LEAD_OFF, self.position)
+        return _skip_gap(samples, start, stop)
 
     def _pending(self, age: int) -> None:
         self._report(self.position - 1, age)
@@ -159,8 +165,7 @@ class Pipeline:
     def _report(self, decided: int, age: int) -> None:
         state = self.detector.state
         peak = (decided - age) & POSITION_MASK
-        rhythm = self.rhythm
-        rhythm.add(peak, state[FRACTION])
+        self.rhythm.add(peak, state[FRACTION])
         # What fell due by now goes before any change of status, however the blocks were cut.
         if self._per_beat is not None and self._per_beat.waiting:
             self._per_beat.advance(decided & POSITION_MASK)
@@ -170,8 +175,8 @@ class Pipeline:
         beat[protocol.BEAT_AGE] = age
         beat[protocol.BEAT_FRACTION] = state[FRACTION]
         beat[protocol.BEAT_CONFIDENCE] = state[CONFIDENCE]
-        beat[protocol.BEAT_RR_Q8] = rhythm.rr_q8
-        beat[protocol.BEAT_MEAN_RR_Q8] = rhythm.mean_rr_q8
+        beat[protocol.BEAT_RR_Q8] = self.rhythm.rr_q8
+        beat[protocol.BEAT_MEAN_RR_Q8] = self.rhythm.mean_rr_q8
         if self._per_beat is not None:
             self._per_beat.add(beat)
         else:

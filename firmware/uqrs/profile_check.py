@@ -1,5 +1,7 @@
 """Mistakes in a profile that was written on the board. It is unloaded once it has run."""
 
+import os
+
 from uqrs import front_ends
 from uqrs.profile import DEFAULTS, SECTIONS
 
@@ -47,8 +49,17 @@ def _check_front_end(section: "Any") -> None:
     if "kind" not in section:
         for key in section:
             _refuse_near_miss(key, "front_end.", ("kind",))
-        raise ValueError("front_end.kind is missing; choose from " + ", ".join(front_ends.kinds()))
-    _check_table(section, "front_end", ["kind"] + list(front_ends.load(section["kind"]).DEFAULTS))
+        raise ValueError("front_end.kind is missing; choose from " + ", ".join(_kinds()))
+    kind = section["kind"]
+    if kind not in _kinds():
+        raise ValueError(f"unknown front_end.kind '{kind}'; choose from " + ", ".join(_kinds()))
+    _check_table(section, "front_end", ["kind"] + list(front_ends.load(kind).DEFAULTS))
+
+
+def _kinds() -> "list[str]":
+    path = front_ends.__file__
+    names = {name.split(".")[0] for name in os.listdir(path[: path.rfind("__init__") - 1])}
+    return sorted(name for name in names if name[:1] not in "_")
 
 
 def _check_table(table: "Any", name: str, with_defaults: "Collection[str]") -> None:

@@ -6,7 +6,7 @@ inside a hard interrupt, so it allocates nothing, and is one function: a call co
 
 from uqrs.arrays import samples_in, zeros
 from uqrs.detectors import check_gain, check_rate
-from uqrs.detectors.ring import scaling
+from uqrs.detectors.base import scaling
 from uqrs.viper import const, micropython, ptr32
 
 UNITS_PER_MV = const(200)

@@ -60,12 +60,14 @@ def kernels() -> str:
     return "compiled" if _COMPILED else emitter()
 
 
-class Pointers:
-    @staticmethod
-    @micropython.viper
-    def to(array: object) -> ptr8:
-        """What a kernel takes in place of an array, a microsecond sooner. Keep the array too.
+def pointer_to(array: object) -> object:
+    """What a kernel takes in place of an array, a microsecond sooner. Keep the array too.
 
-        Not for detectors and analyses, whose kernels may be bytecode even where this is not.
-        """
-        return ptr8(array)
+    Not for detectors and analyses, whose kernels may be bytecode even where others are not.
+    """
+    if _compiled_to_machine_code():
+        try:
+            return __import__("uctypes").addressof(array)
+        except ImportError:
+            pass
+    return array

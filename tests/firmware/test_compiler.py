@@ -86,6 +86,43 @@ def test_the_edges_of_division_shifts_narrow_loads_and_calls(form, tmp_path):
         kernels["either"](1)
 
 
+CALLING = """
+@micropython.viper
+def apply(first: object, parts: object, a: int) -> int:
+    words, second = parts
+    cells = ptr32(words)
+    cells[0] = 1
+    first()
+    return int(second(a, cells[0], words)) + 1
+"""
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_kernel_unpacks_and_calls_what_it_is_given(form, tmp_path):
+    apply, cells = functions(tmp_path, CALLING, form)["apply"], array("i", [0, 7])
+    parts = (cells, lambda a, b, same: a - b + same[1])
+    for a in (-(2**30) - 1, -1, 2**30):
+        assert apply(lambda: cells.__setitem__(0, 5), parts, a) == a + 3
+    with pytest.raises(ZeroDivisionError):
+        apply(lambda: 1 // 0, parts, 0)
+
+
+@pytest.mark.parametrize(
+    ("source", "reason"),
+    [
+        (CALLING.replace("first()", "first(cells)"), "line 7: first can be given only numbers"),
+        (
+            f"{CALLING}@micropython.viper\ndef f(p: object) -> int: return int(apply(p, p, 0))",
+            "line 10: only ordinary code can give an object to call or unpack",
+        ),
+    ],
+)
+def test_an_array_does_not_become_an_object_again(source, reason, tmp_path):
+    firmware = small_firmware(tmp_path, example=source)
+    (warning,) = builds.record(builds.build("armv6m", firmware))["warnings"]
+    assert reason in warning
+
+
 def test_a_kernel_takes_in_its_callees_and_their_tables_and_needs_no_import(tmp_path):
     other = "TABLE = b'abc'\n@micropython.viper\ndef at(n: int) -> int: return ptr8(TABLE)[n]"
     source = "from uqrs.other import at\n@micropython.viper\ndef f() -> int: return int(at(1))"

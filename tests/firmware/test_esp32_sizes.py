@@ -26,12 +26,13 @@ def size_bytes(architecture, modules):
     root = builds.build(architecture)
     paths = [root / name.replace(".", "/") for name in modules]
     files = [path / "__init__.mpy" if path.is_dir() else path.with_suffix(".mpy") for path in paths]
-    return sum(file.stat().st_size for file in files)
+    bare = {path / "__init__.mpy" for path in paths if path.is_dir()} - {*root.rglob("*.mpy")}
+    return sum(file.stat().st_size for file in files if file not in bare)
 
 
 @pytest.mark.parametrize(
     ("architecture", "most_rest_bytes", "most_fusion_bytes"),
-    [("xtensawin", 48_000, 37_500), ("rv32imc", 43_600, 19_000)],
+    [("xtensawin", 44_900, 37_500), ("rv32imc", 40_400, 19_000)],
 )
 def test_what_is_loaded_has_not_grown(held, architecture, most_rest_bytes, most_fusion_bytes):
     fusion = {name for name in held if name.startswith(FUSION)}

@@ -74,4 +74,4 @@ def test_the_budget_of_a_tick():
         run()
     instructions, calls = cpu.instructions / len(COUNTS), cpu.runtime_calls / len(COUNTS)
     print(f"a tick, with the trigger: {instructions:.0f} instructions, {calls:.1f} calls")
-    assert 0 < instructions <= 510 and 0 < calls <= 17
+    assert 0 < instructions <= 376 and 0 < calls <= 14.5

@@ -129,8 +129,9 @@ def test_the_whole_firmware_keeps_its_budget():
     with started() as pico:
         load = measure_load(greeted(pico), Settings(), seconds=4)
     assert (load.allocated_bytes, load.lost_ticks) == (0, 0)
-    assert load.busy_share < load.emulated_busy_share <= 0.02
-    assert 10 < load.interrupt_us < load.longest_interrupt_us <= 40
+    assert load.busy_share < load.emulated_busy_share <= 0.0135
+    assert load.heap_bytes <= 80_000
+    assert 10 < load.interrupt_us < load.longest_interrupt_us <= 30
 
 
 @needs_circuitpython

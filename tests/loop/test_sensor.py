@@ -1,5 +1,7 @@
 """A user's own program over `uqrs.Sensor`, on stand-in boards."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -128,13 +130,14 @@ def test_the_console_carries_only_what_the_program_prints():
 def test_printing_damages_no_frame_that_the_console_took_only_part_of(room_pieces):
     class Console(ConsolePort):
         def __init__(self):
-            self.wire, self.pieces, self._stalled_ms = b"", 0, None
+            self.wire, self.pieces, self._stalled_ms, self._piece_bytes = b"", 0, None, 256
+            self._room = SimpleNamespace(ipoll=lambda _: [self] * self.pieces)
+            self._output = SimpleNamespace(write=self._take)
 
-        def _write_piece(self, buffer, start, count):
+        def _take(self, buffer, start, count):
             self.pieces -= 1
-            piece = bytes(buffer[start : start + min(count, 256)]) * (self.pieces >= 0)
-            self.wire += piece
-            return len(piece)
+            self.wire += buffer[start : start + count]
+            return count
 
     console = Console()
     link = FramedLink(console)

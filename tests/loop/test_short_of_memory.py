@@ -18,7 +18,10 @@ from uqrs.detectors import NAMES
 
 COUNTS = ecg_counts(250, 6)
 TWO_LINKS = [{"format": "text"}, {"kind": "uart", "id": 1}]
-LOADED = "{n: m.__file__ for n, m in sys.modules.items() if 'uqrs.' in n and 'aio' not in n}"
+# A package that is only a folder has no file.
+LOADED = """{
+    n: getattr(m, "__file__", "") for n, m in sys.modules.items() if "uqrs." in n and "aio" not in n
+}"""
 STOCK = "import uqrs.board, uqrs_profile\nuqrs.board.main(uqrs_profile.PROFILE)"
 # A radio that does nothing, and keeps what had been imported when it was switched on.
 RADIO = """
@@ -96,6 +99,7 @@ def test_what_is_not_in_use_is_not_loaded():
     unused = """
         startup profile profile_check host.intake sources.player bench meter ble outputs.readings
         outputs.text analysis.boundaries analysis.fibrillation detectors.box front_ends.test
+        detectors.parameters detectors.ring hardware.machine_buses hardware.watchdog
     """
     assert "uqrs.detectors.fusion" in loaded
     assert not loaded & {f"uqrs.{name}" for name in unused.split()}

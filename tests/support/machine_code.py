@@ -53,7 +53,7 @@ _LOAD = 4  # in place of a value to store
 _OBJECT, _BOOL, _INT, _UINT = range(4)  # viper's types; the rest are pointers
 _IS, _EXCEPTION_MATCH = 7, 8
 # An .mpy file gives some names by their numbers in py/makeqstrdata.py.
-_BUILT_IN_NAMES = {36: "Exception", 42: "KeyboardInterrupt", 107: "len", 125: "read", 162: "value"}
+_BUILT_IN_NAMES = {33: "BaseException", 107: "len", 125: "read", 162: "value"}
 
 
 @contextmanager

@@ -21,7 +21,7 @@ BUSY_CELLS = const(4)
 BUSY_RATIO = const(5)  # busy: the steepest slope is less than this times the mean one
 STEADY_SHARE = const(8)  # steady: the latest RR is within 1/8 of the mean
 DOUBTFUL_PERCENT = const(50)
-WARY_BEATS = const(2)  # a doubtful beat spoils the interval that it ends, and the next
+WARY_BEATS = const(2)  # a doubtful beat invalidates the interval that it ends, and the next
 
 _RING_SAMPLES = const(16)
 
@@ -137,6 +137,9 @@ class SignalStatus:
             self.change(protocol.LEARNING, position)
         else:
             self.change(protocol.NOISY if self._is_noisy() else protocol.GOOD, position)
+
+    def latest_sample(self) -> int:
+        return self.ring[self.slopes[_HEAD]] - 0x8000
 
     def change(self, state: int, position: int) -> None:
         if state != self.state:

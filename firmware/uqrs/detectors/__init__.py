@@ -1,6 +1,7 @@
 """The detectors by name. Each is imported only when asked for, to spare the board's heap."""
 
 from uqrs.detectors.base import Detector
+from uqrs.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,10 +23,10 @@ NAMES = (
 DEFAULT = "fusion"
 USER_PREFIX = "user_"  # starts the name of a module that the host has made of a user's own file
 
-LOWEST_RATE_HZ = 200
-HIGHEST_RATE_HZ = 360
-LOWEST_COUNTS_PER_MV = 4
-HIGHEST_COUNTS_PER_MV = 32767
+LOWEST_RATE_HZ = const(200)
+HIGHEST_RATE_HZ = const(360)
+LOWEST_COUNTS_PER_MV = const(4)
+HIGHEST_COUNTS_PER_MV = const(32767)
 
 
 def load(name: str) -> "Any":
@@ -69,23 +70,11 @@ def check_parameters(name: str, given: "dict[str, Any]") -> "dict[str, Any]":
     """
     table = load(name).PARAMETERS
     values = {key: table[key][0] for key in table}
-    for key, value in given.items():
-        if key not in table:
-            known = ", ".join(sorted(table)) or "none"
-            raise ValueError(f"{name} has no parameter '{key}'; it has {known}")
-        rule = table[key]
-        if len(rule) == 3:
-            valid = isinstance(value, int) and rule[1] <= value <= rule[2]
-            wanted = f"a whole number from {rule[1]} to {rule[2]}"
-        elif len(rule) == 2:
-            valid = value in rule[1]
-            wanted = "one of " + ", ".join(rule[1])
-        else:
-            valid = isinstance(value, str)
-            wanted = "text"
-        if not valid:
-            raise ValueError(f"{name}: {key} must be {wanted}, not " + repr(value))
-        values[key] = value
+    if given:
+        from uqrs.detectors.parameters import check
+
+        check(name, table, given)
+        values.update(given)
     return values
 
 

@@ -30,6 +30,14 @@ _LATEST_SLOTS = const(17)
 # end
 
 
+def scaling(numerator: int, denominator: int) -> "tuple[int, int]":
+    """A ratio as (multiplier, shift), to 1%. A ratio below 256 has a multiplier below 256."""
+    shift = 0
+    while (numerator << shift) // denominator < 128:
+        shift += 1
+    return (numerator << shift) // denominator, shift
+
+
 @micropython.viper
 def _clear(words: ptr32, start: int, stop: int) -> int:
     index = start

@@ -1,8 +1,8 @@
 """Box scoring (Hou et al. 2018): how far the phase portrait strays from its diagonal."""
 
 from uqrs.arrays import samples_in, zeros
-from uqrs.detectors.base import Detector
-from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
+from uqrs.detectors.base import Detector, scaling
+from uqrs.detectors.ring import REACH_MS, fill, locate
 from uqrs.detectors.timing_rules import judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 

@@ -1,8 +1,8 @@
 """Gutiérrez-Rivas et al. (2015): a squared slope against a threshold that decays between beats."""
 
 from uqrs.arrays import samples_in, zeros
-from uqrs.detectors.base import Detector
-from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
+from uqrs.detectors.base import Detector, scaling
+from uqrs.detectors.ring import REACH_MS, fill, locate
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 PARAMETERS = {

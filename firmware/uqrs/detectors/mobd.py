@@ -1,8 +1,7 @@
 """Multiplication of backward differences (Sun et al. 1992): a trigger on the QRS's first flank."""
 
 from uqrs.arrays import samples_in, zeros
-from uqrs.detectors.base import Detector
-from uqrs.detectors.ring import scaling
+from uqrs.detectors.base import Detector, scaling
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 # How many differences each transform multiplies, and whether their signs must agree.

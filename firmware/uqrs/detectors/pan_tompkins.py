@@ -4,8 +4,8 @@ The low-pass filter comes first, and all that follows it runs once a pair of sam
 """
 
 from uqrs.arrays import samples_in, zeros
-from uqrs.detectors.base import Detector
-from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
+from uqrs.detectors.base import Detector, scaling
+from uqrs.detectors.ring import REACH_MS, fill, locate
 from uqrs.detectors.timing_rules import REFRACTORY_MS, judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 

@@ -1,8 +1,8 @@
 """Polygon area (Lee et al. 2002): the area that the phase portrait's last few points enclose."""
 
 from uqrs.arrays import samples_in, zeros
-from uqrs.detectors.base import Detector
-from uqrs.detectors.ring import REACH_MS, fill, locate, scaling
+from uqrs.detectors.base import Detector, scaling
+from uqrs.detectors.ring import REACH_MS, fill, locate
 from uqrs.detectors.timing_rules import judge, new_state
 from uqrs.viper import const, micropython, ptr16, ptr32
 
@@ -153,11 +153,17 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
     now = state[_NOW]
     best = state[_BEST]
     wait = state[_WAIT]
+    low_pass = state[_LOW_PASS]
+    delay = state[_DELAY]
+    sides = state[_SIDES]
+    multiplier = state[_MULTIPLIER]
+    shift = state[_SHIFT]
+    leak = state[_LEAK]
     # The polygon's newest point (x, y) and its oldest, the tail.
     x = ring[(now & _POINT_MASK) + _POINTS]
-    y = ring[((now - state[_DELAY]) & _POINT_MASK) + _POINTS]
-    tail_x = ring[((now - state[_SIDES]) & _POINT_MASK) + _POINTS]
-    tail_y = ring[((now - state[_SIDES] - state[_DELAY]) & _POINT_MASK) + _POINTS]
+    y = ring[((now - delay) & _POINT_MASK) + _POINTS]
+    tail_x = ring[((now - sides) & _POINT_MASK) + _POINTS]
+    tail_y = ring[((now - sides - delay) & _POINT_MASK) + _POINTS]
 
     index = start
     while stop - index:
@@ -165,32 +171,22 @@ def _scan(state: ptr32, ring: ptr16, samples: ptr16, start: int, stop: int) -> i
         sample = (samples[index] + 0x8000) & 0xFFFF
         ring[now & _ECG_MASK] = sample
         # Equation 2, as two running sums. The second leaks and saturates, to stay near zero.
-        tap = now - state[_LOW_PASS]
-        rise = (
-            ring[(tap - state[_LOW_PASS]) & _ECG_MASK]
-            + sample
-            + rise
-            - (ring[tap & _ECG_MASK] << 1)
-        )
-        filtered = (
-            ((rise * state[_MULTIPLIER]) >> state[_SHIFT])
-            + filtered
-            - ((filtered * state[_LEAK]) >> 10)
-        )
-        new_x = (filtered >> 9) + _MIDDLE
-        if new_x >> 11:
+        tap = now - low_pass
+        rise = ring[(tap - low_pass) & _ECG_MASK] + sample + rise - (ring[tap & _ECG_MASK] << 1)
+        filtered = ((rise * multiplier) >> shift) + filtered - ((filtered * leak) >> 10)
+        if filtered >= FINE_LIMIT:
             filtered = FINE_LIMIT - 1
-            if new_x < 0:
-                filtered = 0 - FINE_LIMIT
-            new_x = (filtered >> 9) + _MIDDLE
+        elif filtered < 0 - FINE_LIMIT:
+            filtered = 0 - FINE_LIMIT
+        new_x = (filtered >> 9) + _MIDDLE
         ring[(now & _POINT_MASK) + _POINTS] = new_x
 
         # Gaining a point and losing one changes the area by that of one quadrilateral, which is
         # half the cross product of its diagonals.
-        new_y = ring[((now - state[_DELAY]) & _POINT_MASK) + _POINTS]
-        tap = now - state[_SIDES]
+        new_y = ring[((now - delay) & _POINT_MASK) + _POINTS]
+        tap = now - sides
         new_tail_x = ring[(tap & _POINT_MASK) + _POINTS]
-        new_tail_y = ring[((tap - state[_DELAY]) & _POINT_MASK) + _POINTS]
+        new_tail_y = ring[((tap - delay) & _POINT_MASK) + _POINTS]
         area_4 = area_3
         area_3 = area_2
         area_2 = area_1

@@ -6,14 +6,6 @@ REACH_MS = const(60)  # how far from a feature's estimate the R peak is sought
 LEAN_LIMIT = const(8)  # beats that it takes to change the favoured polarity, at most
 
 
-def scaling(numerator: int, denominator: int) -> "tuple[int, int]":
-    """A ratio as (multiplier, shift), to 1%. A ratio below 256 has a multiplier below 256."""
-    shift = 0
-    while (numerator << shift) // denominator < 128:
-        shift += 1
-    return (numerator << shift) // denominator, shift
-
-
 @micropython.viper
 def fill(ring: ptr16, start: int, stop: int, value: int) -> int:
     place = start
@@ -28,8 +20,8 @@ def locate(state: ptr32, ring: ptr16, mask: int, centre: int, reach: int, lean_s
     """Fix a peak on the ECG. Returns how many samples after `centre` it lies.
 
     The peak is the extreme farthest from the mean of the two ends of centre ± reach. Where R and S
-    are alike, that would flip between them and spoil the RR intervals, so the polarity that has
-    led lately counts half as much again. state[lean_slot] keeps that lead, modulo 32.
+    are alike, that would flip between them and add jitter to the RR intervals, so the polarity that
+    has led lately counts half as much again. state[lean_slot] keeps that lead, modulo 32.
     """
     first = (centre - reach) & mask
     span = reach + reach

@@ -36,14 +36,4 @@ class FrontEnd:
 
 
 def load(kind: str) -> "Any":
-    if kind not in kinds():
-        raise ValueError(f"unknown front_end.kind '{kind}'; choose from " + ", ".join(kinds()))
     return __import__("uqrs.front_ends." + kind, None, None, ("create",))
-
-
-def kinds() -> "list[str]":
-    import os
-
-    folder = __file__[: __file__.rfind("__init__") - 1]
-    names = {name.split(".")[0] for name in os.listdir(folder)}
-    return sorted(name for name in names if name[:1] not in "_")

@@ -6,7 +6,7 @@ import time
 import machine
 import micropython
 
-from uqrs.host.ports import ConsolePort, StreamPort
+from uqrs.host.ports import ConsolePort
 from uqrs.sources.pacing import TimerPacer
 
 TYPE_CHECKING = False
@@ -17,16 +17,12 @@ if TYPE_CHECKING:
     from uqrs.host.ports import Port
 
 _ATTENUATIONS = {0: "ATTN_0DB", 2.5: "ATTN_2_5DB", 6: "ATTN_6DB", 11: "ATTN_11DB"}
-# A bus that hangs must not hold the interrupt for the default 50 ms. An ESP32 waits in whole
-# ticks of its scheduler, which are 10 ms.
-_I2C_TIMEOUT_US = 20_000 if sys.platform == "esp32" else 1000
-_PWM_HZ = 30_000  # leaves 12 bits on an RP2040
-_UART_BUFFER_BYTES = 512
-_RP2040_WATCHDOG = 0x40058000
-_RP2350_WATCHDOG = 0x400D8000
-_CLEAR_BITS = 0x3000  # the alias of a register through which a write clears bits
-_WATCHDOG_ENABLE = 1 << 30
-_A_DAY_MS = 86_400_000
+
+
+def _buses() -> "Any":
+    from uqrs.hardware import machine_buses
+
+    return machine_buses
 
 
 class Hardware:
@@ -63,36 +59,17 @@ class Hardware:
 
     def i2c(self) -> "Any":
         if self._i2c is None:
-            wiring = self._wiring
-            self._i2c = machine.I2C(
-                wiring["id"],
-                sda=machine.Pin(wiring["sda"]),
-                scl=machine.Pin(wiring["scl"]),
-                freq=wiring["hz"],
-                timeout=_I2C_TIMEOUT_US,
-            )
+            self._i2c = _buses().i2c(self._wiring)
         return self._i2c
 
     def spi(
         self, pins: "dict[str, Any]", hz: int, phase: int, hold_us: int
     ) -> "Callable[[bytes, bytearray], None]":
         """SpiDevice.exchange, for a chip on the pins sck, mosi, miso and cs."""
-        from uqrs.hardware.spi import SpiDevice
-
-        cs = machine.Pin(pins["cs"], machine.Pin.OUT, value=1)
-        bus = machine.SPI(
-            pins["sck"] >> 3 & 1 if sys.platform == "rp2" else 1,  # an ESP32's takes any pins
-            baudrate=hz,
-            polarity=0,
-            phase=phase,
-            sck=machine.Pin(pins["sck"]),
-            mosi=machine.Pin(pins["mosi"]),
-            miso=machine.Pin(pins["miso"]),
-        )
-        return SpiDevice(bus, cs, time.sleep_us, hold_us).exchange  # type: ignore[attr-defined]
+        return _buses().spi(pins, hz, phase, hold_us)
 
     def pwm(self, pin: "int | str") -> "Callable[[int], None]":
-        return machine.PWM(machine.Pin(pin), freq=_PWM_HZ, duty_u16=0x8000).duty_u16
+        return _buses().pwm(pin)
 
     def dac(self, pin: "int | str") -> "Callable[[int], None]":
         from uqrs.hardware.esp32_dac import open_dac
@@ -100,30 +77,13 @@ class Hardware:
         return open_dac(pin)
 
     def port(self, section: "dict[str, Any]") -> "Port":
-        if section["kind"] == "usb":
-            return ConsolePort()
-        uart = machine.UART(
-            section["id"],
-            baudrate=section["baud"],
-            tx=machine.Pin(section["tx"]),
-            rx=machine.Pin(section["rx"]),
-            txbuf=_UART_BUFFER_BYTES,
-            rxbuf=_UART_BUFFER_BYTES,
-            timeout=0,
-        )
-        return StreamPort(uart)
+        return ConsolePort() if section["kind"] == "usb" else _buses().Uart(section)
 
     def watchdog(self, timeout_ms: int) -> "Callable[[], None]":
-        return machine.WDT(timeout=timeout_ms).feed
+        from uqrs.hardware.watchdog import disarm
 
-    def disarm_watchdog(self) -> None:
-        """machine.WDT cannot be stopped, and would reset the board under mpremote."""
-        if sys.platform == "rp2":
-            rp2040 = "RP2040" in sys.implementation._machine
-            control = _RP2040_WATCHDOG if rp2040 else _RP2350_WATCHDOG
-            machine.mem32[control + _CLEAR_BITS] = _WATCHDOG_ENABLE
-        else:
-            machine.WDT(timeout=_A_DAY_MS)
+        self.disarm_watchdog = disarm
+        return machine.WDT(timeout=timeout_ms).feed
 
     def close(self) -> None:
         self.pacer.close()

@@ -3,6 +3,7 @@
 from array import array
 
 from uqrs.host import framing
+from uqrs.host.framing import decode, end_frame, pack, seal
 from uqrs.protocol import COUNTER_MASK, LAYOUTS
 from uqrs.viper import const, micropython, ptr8
 
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
 _INBOX_BYTES = const(256)
 _OUTBOX_BYTES = const(1024)
 _LINE_START = b"\r\nmicroqrs: "
-_LAYOUTS = {kind: (layout, len(layout)) for kind, layout in LAYOUTS.items()}  # len() is slow
 
 
 @micropython.viper
@@ -51,38 +51,35 @@ class FramedLink:
     def receive(self) -> bool:
         """Whether a whole, undamaged frame has arrived. It lies in self.frame."""
         if self._inbox_start >= self._inbox_stop:
-            self._inbox_start = 0
-            self._inbox_stop = self.port.readinto(self._inbox)
-            if not self._inbox_stop:
+            count = self.port.readinto(self._inbox)
+            if not count:
                 return False
+            self._inbox_start, self._inbox_stop = 0, count
         return self._decode()
 
     def _decode(self) -> bool:
-        decoder = self._decoder
-        frame = self.frame
-        stop = self._inbox_stop
-        while self._inbox_start < stop:
-            flag = framing.decode(decoder, frame, self._inbox, self._inbox_start, stop)
+        while self._inbox_start < self._inbox_stop:
+            flag = decode(
+                self._decoder, self.frame, self._inbox, self._inbox_start, self._inbox_stop
+            )
             self._inbox_start = flag + 1
-            if flag < stop:
-                count = decoder[framing.FILLED]
-                decoder[framing.FILLED] = 0
-                expected = frame[framing.LENGTH] + framing.OVERHEAD_BYTES
-                if count == expected <= len(frame) and not framing.crc16(frame, count):
-                    return True
+            if flag < self._inbox_stop and end_frame(self._decoder, self.frame):
+                return True
         return False
 
     def body(self) -> bytes:
         return bytes(self.frame[framing.BODY : framing.BODY + self.frame[framing.LENGTH]])
 
     def send(self, kind: int, fields: "array[int]", count: int) -> None:
-        layout, codes = _LAYOUTS[kind]
-        self._queue(kind, framing.pack(self._outgoing, fields, layout, codes, count))
+        layout = LAYOUTS[kind]
+        pack(self._outgoing, fields, layout, len(layout), count)
+        self._queue(kind)
 
     def send_bytes(self, kind: int, body: bytes) -> None:
         body = body[: framing.MAX_FRAME_BYTES - framing.OVERHEAD_BYTES]
         self._outgoing[framing.BODY : framing.BODY + len(body)] = body
-        self._queue(kind, len(body))
+        self._outgoing[framing.LENGTH] = len(body)
+        self._queue(kind)
 
     def send_text(self, text: "bytes | bytearray", count: int) -> None:
         """Send bytes as they are, outside any frame."""
@@ -115,11 +112,11 @@ class FramedLink:
             if self._outbox_start == self.outbox_stop:
                 self._outbox_start = self.outbox_stop = 0
 
-    def _queue(self, kind: int, length: int) -> None:
-        most = 2 * (length + framing.OVERHEAD_BYTES) + 2
+    def _queue(self, kind: int) -> None:
+        most = 2 * (self._outgoing[framing.LENGTH] + framing.OVERHEAD_BYTES) + 2
         if self.outbox_stop + most <= _OUTBOX_BYTES or self._has_room(most):
-            self.outbox_stop = framing.seal(
-                self._outgoing, self._outbox, kind, self._sequence, length, self.outbox_stop
+            self.outbox_stop = seal(
+                self._outgoing, self._outbox, kind, self._sequence, self.outbox_stop
             )
         # A dropped frame uses up its number too, which is how the host sees the loss.
         self._sequence = (self._sequence + 1) & 0xFF

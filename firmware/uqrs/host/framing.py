@@ -40,7 +40,7 @@ def crc16(frame: ptr8, count: int) -> int:
 
 @micropython.viper
 def pack(frame: ptr8, fields: ptr32, layout: ptr8, codes: int, count: int) -> int:
-    """Lay `count` fields into the frame's body, little-endian. Returns the body's length."""
+    """Lay `count` fields into the frame's body, little-endian, and set its length."""
     filled = BODY
     field = 0
     code = 0
@@ -58,7 +58,8 @@ def pack(frame: ptr8, fields: ptr32, layout: ptr8, codes: int, count: int) -> in
                 frame[filled + 1] = (value >> 24) & 0xFF
                 filled += 2
         field += 1
-    return filled - BODY
+    frame[LENGTH] = filled - BODY
+    return 0
 
 
 @micropython.viper
@@ -93,13 +94,12 @@ def encode(frame: ptr8, wire: ptr8, count: int, start: int) -> int:
 
 
 @micropython.viper
-def seal(outgoing: object, wire: object, kind: int, sequence: int, length: int, start: int) -> int:
-    """Put the header and the CRC round a frame's body, and `encode` it."""
+def seal(outgoing: object, wire: object, kind: int, sequence: int, start: int) -> int:
+    """Complete a frame that has its length and its body, and `encode` it."""
     frame = ptr8(outgoing)
-    frame[LENGTH] = length
     frame[KIND] = kind
     frame[SEQUENCE] = sequence
-    end = BODY + length
+    end = BODY + frame[LENGTH]
     crc = int(crc16(outgoing, end))
     frame[end] = crc >> 8
     frame[end + 1] = crc & 0xFF
@@ -132,3 +132,13 @@ def decode(state: ptr32, frame: ptr8, wire: ptr8, start: int, stop: int) -> int:
     state[FILLED] = filled
     state[_ESCAPED] = escaped
     return index
+
+
+@micropython.viper
+def end_frame(state: ptr32, gathered: object) -> bool:
+    """Call it when `decode` has met a flag. Returns whether the frame is whole and undamaged."""
+    count = state[FILLED]
+    state[FILLED] = 0
+    if count > MAX_FRAME_BYTES or count != ptr8(gathered)[LENGTH] + OVERHEAD_BYTES:
+        return False
+    return int(crc16(gathered, count)) == 0

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from uqrs.protocol import Emit
-    from uqrs.sources.player import Player
+    from uqrs.sources.rig import Rig
 
 
 class Injection:
@@ -38,8 +38,10 @@ class Injection:
 class Playback:
     """Out through the DAC."""
 
-    def __init__(self, player: "Player") -> None:
-        self.player = player
+    def __init__(self, rig: "Rig") -> None:
+        from uqrs.sources.player import new_player
+
+        self.player = new_player(rig)
         self._samples = array("h", bytes(protocol.MAX_BODY_BYTES))
         self._count = 0
 

@@ -22,19 +22,6 @@ _STALLED_MS = const(150)  # longer than a full outbox takes at 115200 baud
 _REST_MS = const(1500)
 
 
-class StreamPort:
-    """A MicroPython stream that does not block, such as a UART with timeout=0."""
-
-    def __init__(self, stream: "Any") -> None:
-        self._stream = stream
-
-    def readinto(self, buffer: bytearray) -> int:
-        return self._stream.readinto(buffer) or 0
-
-    def write(self, buffer: bytearray, start: int, stop: int) -> int:
-        return self._stream.write(buffer, start, stop - start) or 0
-
-
 def _frame_start(buffer: bytearray, start: int, stop: int) -> int:
     """Where to go on from after buffer[start:stop], if another frame began in it and was cut.
 
@@ -67,11 +54,11 @@ class ConsolePort:
     def readinto(self, buffer: bytearray) -> int:
         # A read waits until it has all that it asked for, and a poll vouches for one byte only.
         for _ in self._poll.ipoll(0):
-            return self._drain(buffer, len(buffer))
+            return self._drain(buffer)
         return 0
 
-    def _drain(self, buffer: bytearray, room: int) -> int:
-        count = 0
+    def _drain(self, buffer: bytearray) -> int:
+        count, room = 0, len(buffer)
         while count < room:
             self._input.readinto(self._byte)
             buffer[count] = self._byte[0]
@@ -85,24 +72,23 @@ class ConsolePort:
     def write(self, buffer: bytearray, start: int, stop: int) -> int:
         # A host that stops reading holds a write up for half a second or more. An RP2's poll
         # warns of the next such write, but an ESP32's does not, so the port rests after one.
+        if self._stalled_ms is not None:
+            if since(self._stalled_ms, ticks_ms()) < _REST_MS:
+                return 0
+            self._stalled_ms = None
+        at = self._write_pieces(buffer, start, stop)
+        return (at if at == stop else _frame_start(buffer, start, at)) - start
+
+    def _write_pieces(self, buffer: bytearray, at: int, stop: int) -> int:
+        """Returns how far it came."""
         began_ms = ticks_ms()
-        if self._stalled_ms is not None and since(self._stalled_ms, began_ms) < _REST_MS:
-            return 0
-        self._stalled_ms = None
-        at = start
-        while at < stop:
-            written = self._write_piece(buffer, at, stop - at)
-            at += written
+        while at < stop and any(self._room.ipoll(0)):
+            count = stop - at if stop - at < self._piece_bytes else self._piece_bytes
+            count = self._output.write(buffer, at, count) or 0
+            at += count
             if (ticks_ms() - began_ms) & TICKS_MASK > _STALLED_MS:
                 self._stalled_ms = ticks_ms()
                 break
-            if not written:
+            if not count:
                 break
-        return (at if at == stop else _frame_start(buffer, start, at)) - start
-
-    def _write_piece(self, buffer: bytearray, start: int, count: int) -> int:
-        if count > self._piece_bytes:
-            count = self._piece_bytes
-        for _ in self._room.ipoll(0):
-            return self._output.write(buffer, start, count) or 0
-        return 0
+        return at

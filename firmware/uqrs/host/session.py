@@ -10,14 +10,14 @@ From INJECTING on, the session holds the measurement, and other hosts are refuse
 """
 
 import json
+import sys
 from array import array
 
 from uqrs import memory, protocol
 from uqrs.clock import TICKS_MASK, ticks_ms
 from uqrs.host import framing
-from uqrs.host.identity import identity
 from uqrs.protocol import PATIENCE_MS
-from uqrs.viper import const
+from uqrs.viper import const, emitter, kernels
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -35,6 +35,22 @@ _DIRECTING = const(2)  # it gets those of its own settings
 _GREETED = const(3)
 _INJECTING = const(4)
 _LOADING = const(5)  # levels for the DAC arrive
+
+
+def _identity(board: str) -> bytes:
+    """The JSON of an IDENTITY."""
+    version = ".".join(str(part) for part in sys.implementation.version[:3])
+    if "preview" in sys.implementation.version:
+        version += "-preview"
+    said = {
+        "firmware": sys.modules["uqrs"].__version__,
+        "runtime": sys.implementation.name + " " + version,
+        "emitter": emitter(),
+        "kernels": kernels(),
+        "board": board[:32],
+    }
+    said.update(memory.free_bytes())
+    return json.dumps(said).replace('": ', '":').replace(', "', ',"').encode()
 
 
 class Session:
@@ -186,7 +202,7 @@ class Session:
         self._give_back()
         self.link.discard_unsent()
         header = bytes((protocol.VERSION, self._sequence))
-        self.link.send_bytes(protocol.IDENTITY, header + identity(self._measurement.board))
+        self.link.send_bytes(protocol.IDENTITY, header + _identity(self._measurement.board))
 
     def _start_injection(self, settings: "dict[str, Any]") -> None:
         from uqrs.host.intake import Injection
@@ -223,7 +239,7 @@ class Session:
             from uqrs.host.intake import Playback
 
             self._take_over(_LOADING)
-            self._intake = Playback(self._measurement.rig.new_player())
+            self._intake = Playback(self._measurement.rig)
         self._intake.take(self.link.frame)
         self._queue_for_dac()
 

@@ -16,8 +16,10 @@ _COUNTS_PER_MV = 32767  # so that neither the detector nor the trigger finds bea
 class BeatPin(FrontEnd):
     """Rising edges come by interrupt. CircuitPython has none, so there a pulse must last a tick."""
 
-    def __init__(self, pin: "Any") -> None:
-        self._pin = pin
+    def __init__(self, lead_pins: "list[Any]") -> None:
+        if not lead_pins:
+            raise ValueError("its profile has no lead_off pin, at which a device's beats are timed")
+        pin = self._pin = lead_pins[0]
         self._interrupts = hasattr(pin, "irq")
         self._count = 0
         self._was_high = True

@@ -23,6 +23,9 @@ class ChipClock:
     """It stands where a pacer expects the sampler."""
 
     def __init__(self, sampler: "Sampler", chip: "Any", rate_hz: int) -> None:
+        if rate_hz not in chip.rates_hz:
+            rates = ", ".join(str(each) for each in chip.rates_hz)
+            raise ValueError(f"the {chip.kind} samples at {rates} Hz, not {rate_hz}")
         self.state = zeros("i", DUE_US + 1)  # by which a pacer sees that its timer still runs
         self.count_fault = sampler.count_fault
         self._sampler = sampler

@@ -76,3 +76,16 @@ class Player:
                 self._write(self._ring[following & _RING_MASK] + 0x8000)
             else:
                 self.unplayed_samples = (self.unplayed_samples + 1) & COUNTER_MASK
+
+
+def new_player(rig: "Any") -> Player:
+    """For the DAC of a Rig, which stays open for the next."""
+    if "dac" not in rig.profile:
+        raise ValueError("this board has no DAC in its profile")
+    section = rig.profile["dac"]
+    rig.dac = rig.dac or open_dac(section, rig.hardware)
+    try:
+        rig.dac(0x8000)
+    except OSError as error:
+        raise ValueError(f"the {section['kind']} DAC does not answer ({error})")
+    return Player(rig.dac, rig.sampler.state)

@@ -23,8 +23,8 @@ class Rig:
         self.sampler = Sampler()
         self.pacer = hardware.pacer
         self.first_position = 0
-        self._profile = profile
-        self._hardware = hardware
+        self.profile = profile
+        self.hardware = hardware
         self._wired = front_ends.load(profile["front_end"]["kind"]).create(profile, hardware)
         self._started: FrontEnd | None = None
         self._lead_pins = [hardware.input(pin, False) for pin in profile["lead_off"]]
@@ -32,53 +32,47 @@ class Rig:
         self.switches = [hardware.input(pin, True) for pin in switch_pins]
         if "trigger" in profile:
             self._trigger_pin = hardware.output(profile["trigger"]["pin"])
-        self._dac: Callable[[int], None] | None = None
+        self.dac: Callable[[int], None] | None = None  # once a player has opened it
 
     def front_end(self, test_signal: bool) -> "FrontEnd":
         if test_signal and self._wired.kind != "test":
-            return front_ends.load("test").create(self._profile, self._hardware)
+            return front_ends.load("test").create(self.profile, self.hardware)
         return self._wired
 
     def beat_pin(self) -> "FrontEnd":
         """The first lead-off pin, which is free while a DAC plays in the amplifier's place."""
         from uqrs.sources.beat_pin import BeatPin
 
-        if not self._lead_pins:
-            raise ValueError("its profile has no lead_off pin, at which a device's beats are timed")
-        return BeatPin(self._lead_pins[0])
+        return BeatPin(self._lead_pins)
 
     def start(
         self, rate_hz: int, front_end: "FrontEnd", player: "Player | None", setting: int = 0
     ) -> None:
         """`setting` is that of the switches."""
-        if front_end.rates_hz and rate_hz not in front_end.rates_hz:
-            rates = ", ".join(str(each) for each in front_end.rates_hz)
-            raise ValueError(f"the {front_end.kind} samples at {rates} Hz, not {rate_hz}")
         sampler = self.sampler
+        paced: Any = sampler
+        if front_end.polls_per_sample:
+            from uqrs.sources.chip_clock import ChipClock
+
+            paced = ChipClock(sampler, front_end, rate_hz)
         read = player.around(front_end.read) if player else front_end.read
         sampler.prepare(rate_hz, read, front_end.shift, self.first_position)
         if front_end.lead_off:
             sampler.watch_leads([front_end.lead_off])
         elif self._lead_pins and not player and front_end.kind != "test":
             sampler.watch_leads(self._lead_pins)
-        if "trigger" in self._profile:
+        if "trigger" in self.profile:
             self._start_trigger(rate_hz, front_end.counts_per_mv, setting)
         self._started = front_end
         try:
             front_end.start(rate_hz)
         except Exception as error:
             sampler.count_fault(error)
-        if front_end.polls_per_sample:
-            from uqrs.sources.chip_clock import ChipClock
-
-            clock = ChipClock(sampler, front_end, rate_hz)
-            self.pacer.start(clock, rate_hz * front_end.polls_per_sample)
-        else:
-            self.pacer.start(sampler, rate_hz)
+        self.pacer.start(paced, rate_hz * (front_end.polls_per_sample or 1))
 
     def _start_trigger(self, rate_hz: int, counts_per_mv: int, setting: int) -> None:
-        section = self._profile["trigger"]
-        method = switched(self._profile, "triggers", setting, section["method"])
+        section = self.profile["trigger"]
+        method = switched(self.profile, "triggers", setting, section["method"])
         trigger: Any
         if method == "flank":
             from uqrs.trigger import Trigger
@@ -103,16 +97,3 @@ class Rig:
             if not self.switches[bit]():
                 setting |= 1 << bit
         return setting
-
-    def new_player(self) -> "Player":
-        from uqrs.sources.player import Player, open_dac
-
-        if "dac" not in self._profile:
-            raise ValueError("this board has no DAC in its profile")
-        section = self._profile["dac"]
-        self._dac = self._dac or open_dac(section, self._hardware)
-        try:
-            self._dac(0x8000)
-        except OSError as error:
-            raise ValueError(f"the {section['kind']} DAC does not answer ({error})")
-        return Player(self._dac, self.sampler.state)

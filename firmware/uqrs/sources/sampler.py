@@ -4,13 +4,15 @@ Every tick of the sample clock gets one place in the ring, whether or not its in
 sample's number is always its time.
 """
 
-from array import array
+# Viper has no type for a tuple, so mypy cannot know the items of `parts`.
+# mypy: disable-error-code="has-type"
 
 from uqrs.arrays import samples_in, zeros
-from uqrs.viper import Pointers, const, micropython, ptr16, ptr32
+from uqrs.viper import const, micropython, pointer_to, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Callable
     from typing import Any
 
@@ -55,8 +57,9 @@ _PULSE = const(14)  # 0 without a trigger
 _PULSE_LEFT = const(15)
 _SLACK_US = const(16)  # how early a tick may be
 WORST_LATE_US = const(17)
-_OVERRUN = const(18)
-_SLOTS = const(19)
+_PLACE = const(18)  # the number of the present tick's sample
+_OVERRUN = const(19)
+_SLOTS = const(20)
 # end
 
 
@@ -77,14 +80,72 @@ def _fill(state: ptr32, ring: ptr16, count: int) -> int:
 
 
 @micropython.viper
-def _fill_lost(words: object, ring: object, late_us: int) -> int:
-    """Count the ticks that never came. Returns how late the present one still is."""
+def _end_tick(state: ptr32, ring: ptr16) -> bool:
+    """Give the tick its place, if it has none yet. Returns whether the ring is abandoned."""
+    place = state[_PLACE]
+    if state[HEAD] == place:
+        _fill(state, ring, 1)
+    return (place & 511) == 1 and ((place - state[_TAIL]) & _POSITION_MASK) > _ABANDONED_SAMPLES
+
+
+@micropython.viper
+def _tick(parts: object) -> int:
+    """It ends with `_end_tick`, which is left to the caller if one of the functions raises."""
+    words, ring, trigger, clock, read, step, reset, pulse, first, second, abandon = parts  # type: ignore[misc]
     state = ptr32(words)
-    lost = (late_us + state[_SLACK_US]) // state[_PERIOD_US]
-    state[LOST_TICKS] = (state[LOST_TICKS] + lost) & _COUNTER_MASK
-    _fill(words, ring, lost)
-    late_us -= lost * state[_PERIOD_US]
-    return late_us if late_us > 0 else 0
+    now_us = int(clock()) & _TICKS_MASK
+    late_us = ((now_us - state[DUE_US] + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
+    if late_us + state[_SLACK_US] < 0:
+        return 0  # it waited in the queue of soft callbacks, and was counted as lost
+    if late_us > state[WORST_LATE_US]:
+        state[WORST_LATE_US] = late_us
+    if late_us + state[_SLACK_US] >= state[_PERIOD_US]:
+        lost = (late_us + state[_SLACK_US]) // state[_PERIOD_US]
+        state[LOST_TICKS] = (state[LOST_TICKS] + lost) & _COUNTER_MASK
+        _fill(words, ring, lost)
+        late_us -= lost * state[_PERIOD_US]
+    if late_us < 0:
+        late_us = 0
+    state[DUE_US] = (now_us - late_us + state[_PERIOD_US] + _CREEP_US) & _TICKS_MASK
+    state[_PLACE] = head = state[HEAD]
+
+    pulse_left = state[_PULSE_LEFT]
+    if pulse_left != 0:
+        state[_PULSE_LEFT] = pulse_left - 1
+        if pulse_left == 1:
+            pulse(0)
+
+    sample = int(read())
+    if state[_SETTLING] != 0:
+        state[_SETTLING] -= 1
+        state[_BRIDGED] = state[_BRIDGE]
+    elif sample != _NO_SAMPLE:
+        sample >>= state[_SHIFT]
+        ptr16(ring)[head & _RING_MASK] = sample
+        state[HEAD] = (head + 1) & _POSITION_MASK
+        state[_BRIDGED] = 0
+        after_gap = state[_LATEST] == 0
+        state[_LATEST] = sample + 0x8000
+        if state[_PULSE] != 0:
+            if after_gap:
+                reset()
+            if int(step(trigger, sample)) != 0:
+                state[_PULSE_LEFT] = pulse_left = state[_PULSE]
+                pulse(1)
+
+    if state[_LEAD_HIGH] != 0:
+        if int(first()) == 0 and int(second()) == 0:
+            state[_LEAD_HIGH] = 0
+        elif state[_LEAD_HIGH] < state[_LEAD_LIMIT]:
+            state[_LEAD_HIGH] += 1
+        else:
+            state[_SETTLING] = state[_SETTLE]
+    elif (head & 3) == 0 and pulse_left == 0 and state[_LEAD_LIMIT] != 0:
+        # While both are low, each is looked at every eighth tick that has time to spare.
+        state[_LEAD_HIGH] = int(first()) if head & 4 else int(second())
+    if int(_end_tick(words, ring)):
+        abandon()
+    return 0
 
 
 @micropython.viper
@@ -106,13 +167,14 @@ def _take(state: ptr32, ring: ptr16, block: ptr16, room: int) -> int:
 class Sampler:
     def __init__(self) -> None:
         self.state = zeros("i", _SLOTS)
-        self.ring = array("h", bytes(2 * (_RING_MASK + 1)))
+        self.ring = zeros("h", _RING_MASK + 1)
         self.error: BaseException | None = None  # the latest that reading raised
         self.alarm: BaseException | None = None  # what the main loop must deal with
         self._abandoned = RuntimeError("the program left the sensor unpolled, so sampling paused")
         self._leads: Any = (None, None)
         self._pulse: Any = None
         self._step: Any = None
+        self._reset_trigger: Any = None
         self._trigger_state: Any = None
 
     def prepare(
@@ -146,7 +208,7 @@ class Sampler:
             from uqrs.trigger import step
 
             self._step = step
-        self.reset_trigger = trigger.reset
+        self._reset_trigger = trigger.reset
         self._trigger_state = trigger.state
         self._pulse = pin
         self.state[_PULSE] = samples_in(pulse_ms, self._rate_hz)
@@ -172,6 +234,17 @@ class Sampler:
             self.alarm = error
         self.state[FAULTS] = (self.state[FAULTS] + 1) & _COUNTER_MASK
 
+    def recover(self, error: BaseException) -> None:
+        """Finish a tick in which something raised."""
+        if isinstance(error, Exception):
+            self.count_fault(error)
+        elif isinstance(error, KeyboardInterrupt):
+            self.alarm = error  # a callback would swallow Ctrl-C
+        else:
+            raise error
+        if _end_tick(self.state, self.ring):
+            self.abandon()
+
     def take_alarm(self) -> "Any":
         alarm, self.alarm = self.alarm, None
         return alarm
@@ -187,80 +260,29 @@ class Sampler:
     ) -> "Callable[[object], int]":
         """What to call at each tick."""
         self._stop_timer = stop_timer
-        own = (self, Pointers.to(self.state), Pointers.to(self.ring), clock_us, self._read)
-        trigger = (self._step, Pointers.to(self._trigger_state or self.state), self._pulse)
-        return _make_tick(own + trigger + self._leads)
+        arrays = (self.state, self.ring, self._trigger_state or self.state)
+        pointers = tuple(map(pointer_to, arrays))
+        functions = (clock_us, self._read, self._step, self._reset_trigger, self._pulse)
+        return guarded(_tick, pointers + functions + self._leads + (self.abandon,), self.recover)
 
 
-def _make_tick(parts: "tuple[Any, ...]") -> "Callable[[object], int]":
-    """One function, and a closure, because a call costs 5 µs and an attribute 2 µs on a Pico.
+def guarded(
+    function: "Callable[[Any], int]", argument: object, recover: "Callable[[BaseException], None]"
+) -> "Callable[[object], Any]":
+    """What calls `function(argument)`, and gives None if `recover` had to take an exception.
 
-    The parts come as a tuple because calling a closure over more than four names allocates.
+    Viper, because bytecode that names an exception takes its frame from the heap. A closure,
+    because an attribute costs 2 µs on a Pico; calling one over more than four names allocates.
     """
     caught: Any = None  # viper cannot name an exception with a local of its own
 
     @micropython.viper
-    def tick(_timer: object) -> int:
+    def call(_timer: object) -> object:
         nonlocal caught
-        sampler, words, ring, clock_us, read, step, trigger_state, pulse, first, second = parts
-        state = ptr32(words)
-        now_us = int(clock_us()) & _TICKS_MASK
-        late_us = ((now_us - state[DUE_US] + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
-        if late_us < 0:
-            if late_us + state[_SLACK_US] < 0:
-                return 0  # it waited in the queue of soft callbacks, and was counted as lost
-            late_us = 0
-        elif late_us > state[WORST_LATE_US]:
-            state[WORST_LATE_US] = late_us
-        if late_us + state[_SLACK_US] >= state[_PERIOD_US]:
-            late_us = int(_fill_lost(words, ring, late_us))
-        state[DUE_US] = (now_us - late_us + state[_PERIOD_US] + _CREEP_US) & _TICKS_MASK
-        head = state[HEAD]
-
         try:
-            pulse_left = state[_PULSE_LEFT]
-            if pulse_left != 0:
-                state[_PULSE_LEFT] = pulse_left - 1
-                if pulse_left == 1:
-                    pulse(0)
+            return function(argument)
+        except BaseException as caught:
+            recover(caught)
+        return None
 
-            sample = int(read())
-            if state[_SETTLING] != 0:
-                state[_SETTLING] -= 1
-                state[_BRIDGED] = state[_BRIDGE]
-            elif sample != _NO_SAMPLE:
-                sample >>= state[_SHIFT]
-                ptr16(ring)[head & _RING_MASK] = sample
-                state[HEAD] = (head + 1) & _POSITION_MASK
-                state[_BRIDGED] = 0
-                after_gap = state[_LATEST] == 0
-                state[_LATEST] = sample + 0x8000
-                if state[_PULSE] != 0:
-                    if after_gap:
-                        sampler.reset_trigger()
-                    if int(step(trigger_state, sample)) != 0:
-                        state[_PULSE_LEFT] = pulse_left = state[_PULSE]
-                        pulse(1)
-
-            if state[_LEAD_HIGH] != 0:
-                if int(first()) == 0 and int(second()) == 0:
-                    state[_LEAD_HIGH] = 0
-                elif state[_LEAD_HIGH] < state[_LEAD_LIMIT]:
-                    state[_LEAD_HIGH] += 1
-                else:
-                    state[_SETTLING] = state[_SETTLE]
-            elif (head & 3) == 0 and pulse_left == 0 and state[_LEAD_LIMIT] != 0:
-                # While both are low, each is looked at every eighth tick that has time to spare.
-                lead = first if head & 4 else second
-                state[_LEAD_HIGH] = int(lead())
-        except KeyboardInterrupt as caught:
-            sampler.alarm = caught  # a callback would swallow Ctrl-C
-        except Exception as caught:
-            sampler.count_fault(caught)
-        if state[HEAD] == head:
-            _fill(words, ring, 1)
-        if (head & 511) == 1 and ((head - state[_TAIL]) & _POSITION_MASK) > _ABANDONED_SAMPLES:
-            sampler.abandon()
-        return 0
-
-    return tick
+    return call

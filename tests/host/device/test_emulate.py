@@ -109,7 +109,7 @@ def test_the_suggested_console_works_on_a_terminal(stand_in, server):
 
 
 def test_replay_names_the_form_of_the_kernels_as_flash_does(server, monkeypatch):
-    monkeypatch.setattr("uqrs.host.identity.kernels", lambda: "compiled")
+    monkeypatch.setattr("uqrs.host.session.kernels", lambda: "compiled")
     server.start(BenchBoard(), 1)
     command = ("replay", "demo", "--seconds", 5, "--detector", "box", "--target", server.url)
     assert ", compiled\n" in microqrs(*command).out

@@ -236,7 +236,7 @@ def _write_console(buffer, start, count):
     return len(data)
 
 
-_READY = (None,)
+_READY = ((None, 1),)  # a pair of the stream and its events
 
 
 class _Poll:

@@ -58,6 +58,10 @@ def build_modules(
         for file, tree in twin_trees(trees, smallest).items():
             twin = cross_compile(tree, file, None, line_numbers)
             modules.files[_mpy_name(file).replace("uqrs/", "uqrs/plain/", 1)] = twin
+    # A bare folder is a package too, and takes less heap.
+    for file, tree in trees.items():
+        if smallest and file.endswith("/__init__.py") and not tree.body:
+            del modules.files[_mpy_name(file)], modules.functions[file]
     return modules
 
 

@@ -4,13 +4,20 @@ The code is loaded as a viper function of an .mpy file in format 6.3, so it keep
 conventions (py/emitnative.c), and reaches the runtime through its table (py/nativeglue.h).
 """
 
-from microqrs.device.builds.compiler.translation import NUMBERS, Value, argument_kinds, result_kind
+from microqrs.device.builds.compiler.translation import (
+    HANDLE,
+    NUMBERS,
+    Value,
+    argument_kinds,
+    result_kind,
+)
 from microqrs.device.builds.scopes import Kernel
 
 ENTRY = "entry"
 
 # Places in mp_fun_table.
-_FALSE, _FROM_OBJECT, _TO_OBJECT, _CHECK_ARGUMENTS, _FLOOR_DIVIDE, _MODULO = 1, 3, 4, 44, 46, 47
+_FALSE, _FROM_OBJECT, _TO_OBJECT, _CALL, _UNPACK = 1, 3, 4, 27, 39
+_CHECK_ARGUMENTS, _FLOOR_DIVIDE, _MODULO = 44, 46, 47
 # Viper's numbers for its types. Every pointer is converted alike.
 _BOOL, _INT, _POINTER = 1, 2, 5
 
@@ -47,6 +54,27 @@ small:
 other:
   %converted = call i32 @convert(ptr %constants, i32 %object, i32 %type)
   ret i32 %converted
+}}
+define internal i32 @unbox_int(ptr %constants, i32 %object) alwaysinline #0 {{
+  %number = call i32 @unbox(ptr %constants, i32 %object, i32 {_INT})
+  ret i32 %number
+}}
+define internal ptr @unbox_pointer(ptr %constants, i32 %object) alwaysinline #0 {{
+  %address = call i32 @unbox(ptr %constants, i32 %object, i32 {_POINTER})
+  %pointer = inttoptr i32 %address to ptr
+  ret ptr %pointer
+}}
+; The last item comes first.
+define internal void @unpack(ptr %constants, ptr %whole, i32 %count, ptr %items) alwaysinline #0 {{
+  %helper = call ptr @helper(ptr %constants, i32 {_UNPACK})
+  call void %helper(ptr %whole, i32 %count, ptr %items)
+  ret void
+}}
+; An exception leaves by a long jump, so nothing has to be unwound.
+define internal i32 @call(ptr %constants, ptr %callee, i32 %count, ptr %objects) alwaysinline #0 {{
+  %helper = call ptr @helper(ptr %constants, i32 {_CALL})
+  %result = call i32 %helper(ptr %callee, i32 %count, ptr %objects)
+  ret i32 %result
 }}
 define internal i32 @box_int(ptr %constants, i32 %number) alwaysinline #0 {{
   %doubled = shl i32 %number, 1
@@ -126,12 +154,13 @@ def entry(kernel: Kernel) -> str:
         lines.append(f"%object{n} = load i32, ptr %at{n}")
         given = f"ptr %constants, i32 %object{n}"
         if kind == "int":
-            lines.append(f"%value{n} = call i32 @unbox({given}, i32 {_INT})")
+            lines.append(f"%value{n} = call i32 @unbox_int({given})")
+        elif kind == HANDLE:
+            lines.append(f"%value{n} = inttoptr i32 %object{n} to ptr")
         elif kind in NUMBERS:
             lines.append(f"%value{n} = call i32 @convert({given}, i32 {_BOOL})")
         else:
-            lines.append(f"%address{n} = call i32 @unbox({given}, i32 {_POINTER})")
-            lines.append(f"%value{n} = inttoptr i32 %address{n} to ptr")
+            lines.append(f"%value{n} = call ptr @unbox_pointer({given})")
         values.append(str(Value(f"%value{n}", kind)))
     conversions = "\n".join(lines)
     signature = len(kinds) << 17 | len(kinds) << 1  # the fewest and the most arguments

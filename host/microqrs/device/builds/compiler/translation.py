@@ -15,6 +15,8 @@ from microqrs.device.builds.scopes import Kernel, Meaning, folded
 
 NUMBERS = ("int", "bool")
 ARRAYS = (*POINTER_CASTS, "object")
+# An object as the runtime has it: an argument that the kernel calls or unpacks, or an item of one.
+HANDLE = "handle"
 
 _INSTRUCTIONS = {
     ast.Add: "add",
@@ -42,7 +44,7 @@ class Refusal(Exception):
 
 class Value(NamedTuple):
     operand: str
-    kind: str = "int"  # one of NUMBERS or ARRAYS
+    kind: str = "int"  # one of NUMBERS or ARRAYS, or HANDLE
 
     @property
     def type(self) -> str:
@@ -58,7 +60,15 @@ def table_symbol(table: bytes) -> str:
 
 
 def argument_kinds(kernel: Kernel) -> list[str]:
-    return [_kind(argument.annotation) for argument in kernel.definition.args.args]
+    handles = set()
+    for node in ast.walk(kernel.definition):
+        match node:
+            case ast.Call(ast.Name(name)) | ast.Assign([ast.Tuple()], ast.Name(name)):
+                handles.add(name)
+    kinds = {each.arg: _kind(each.annotation) for each in kernel.definition.args.args}
+    return [
+        HANDLE if kinds[name] == "object" and name in handles else kinds[name] for name in kinds
+    ]
 
 
 def result_kind(kernel: Kernel) -> str:
@@ -92,7 +102,7 @@ class Translation:
         every_argument = [node for node in ast.walk(function.args) if isinstance(node, ast.arg)]
         if function.args.defaults or len(every_argument) != len(names):
             raise self._refusal(function, "arguments must be positional, without defaults")
-        if not set(argument_kinds(kernel)) <= {*NUMBERS, *ARRAYS}:
+        if not set(argument_kinds(kernel)) <= {*NUMBERS, *ARRAYS, HANDLE}:
             raise self._refusal(function, f"arguments must be {', '.join(NUMBERS + ARRAYS)}")
         if result_kind(kernel) not in NUMBERS:
             raise self._refusal(function, "the result must be declared int or bool")
@@ -148,6 +158,8 @@ class Translation:
             case ast.Assign([ast.Tuple(targets)], ast.Tuple(items)) if len(targets) == len(items):
                 for target, value in zip(targets, list(map(self._value, items)), strict=True):
                     self._assign(target, value)
+            case ast.Assign([ast.Tuple(targets)], ast.Name(name)) if self._is_handle(name):
+                self._unpack(targets, name)
             case ast.Assign(targets, expression):
                 value = self._value(expression)
                 for target in targets:
@@ -175,6 +187,8 @@ class Translation:
                 self._jump(self._loops[-1][isinstance(node, ast.Break)])
             case ast.Return(ast.expr() as result):
                 self._lines += [f"ret {self._number(result)}", f"{self._labels(1)[0]}:"]
+            case ast.Expr(ast.Call(ast.Name(name), arguments, [])) if self._is_handle(name):
+                self._call_object(name, arguments)
             case ast.Expr(expression):
                 self._value(expression)
             case ast.Pass():
@@ -278,6 +292,11 @@ class Translation:
                 return self._short_circuit(isinstance(operator, ast.And), operands)
             case ast.IfExp():
                 return self._choice(node)
+            case ast.Call(ast.Name("int"), [ast.Call(ast.Name(name), arguments, [])], []) if (
+                self._is_handle(name)
+            ):
+                result = self._call_object(name, arguments)
+                return self._emit(f"call i32 @unbox_int(ptr %constants, {result})")
             case ast.Call(ast.Name(name), arguments, []) if name not in self._local_names:
                 return self._call(node, name, arguments)
         raise self._outside(node)
@@ -350,6 +369,38 @@ class Translation:
         values = ["ptr %constants", *map(str, map(self._as_kind, kinds, arguments))]
         return self._emit(f'call i32 @"{callee.symbol}"({", ".join(values)})')
 
+    def _is_handle(self, name: str) -> bool:
+        return name in self._locals and self._locals[name].kind == HANDLE
+
+    def _objects(self, count: int) -> list[str]:
+        """The addresses of a row of objects on the stack. An empty row has one too."""
+        row = f"%s{next(self._numbers)}"
+        self._slots.append(f"{row} = alloca ptr, i32 {count}")
+        places = range(count or 1)
+        return [self._emit(f"getelementptr ptr, ptr {row}, i32 {at}").operand for at in places]
+
+    def _unpack(self, targets: list[ast.expr], name: str) -> None:
+        items = self._objects(len(targets))
+        given = f"{self._get(self._locals[name])}, i32 {len(targets)}, ptr {items[0]}"
+        self._lines.append(f"call void @unpack(ptr %constants, {given})")
+        for target, item in zip(targets, reversed(items), strict=False):
+            self._assign(target, self._emit(f"load ptr, ptr {item}", HANDLE))
+
+    def _call_object(self, name: str, arguments: list[ast.expr]) -> Value:
+        """Through the runtime. The result is an object."""
+        objects = self._objects(len(arguments))
+        for address, argument in zip(objects, arguments, strict=False):
+            value = self._value(argument)
+            if value.kind in NUMBERS:
+                value = self._emit(f"call i32 @box_int(ptr %constants, {value})")
+            elif value.kind != HANDLE:
+                raise self._refusal(
+                    argument, f"{name} can be given only numbers and unpacked items"
+                )
+            self._lines.append(f"store {value}, ptr {address}")
+        given = f"{self._get(self._locals[name])}, i32 {len(arguments)}, ptr {objects[0]}"
+        return self._emit(f"call i32 @call(ptr %constants, {given})")
+
     def _as_kind(self, kind: str, node: ast.expr) -> Value:
         if kind == "bool":
             return self._compare("ne", self._number(node), Value("0"))
@@ -358,4 +409,9 @@ class Translation:
         value = self._value(node)
         if value.kind in NUMBERS:
             raise self._refusal(node, f"{ast.unparse(node)} is a number, and is used as an array")
+        if kind == HANDLE:
+            raise self._refusal(node, "only ordinary code can give an object to call or unpack")
+        if value.kind == HANDLE:
+            word = self._emit(f"ptrtoint {value} to i32")
+            value = self._emit(f"call ptr @unbox_pointer(ptr %constants, {word})", kind)
         return value._replace(kind=kind)
