@@ -24,16 +24,16 @@ BUDGETS = {
     "fusion": (250, 0.62),
     "fusion in noise": (780, 0.68),
     "box": (85, 0.6),
-    "polygon": (160, 0.6),
+    "polygon": (148, 0.6),
     "dual-slope": (530, 0.6),
     "slope-product": (52, 0.6),
     "mobd": (79, 0.6),
     "okada": (124, 0.6),
     "pan-tompkins": (132, 0.6),
     "gutierrez": (78, 0.6),
-    "vote": (376, 2.7),
-    "pipeline": (305, 1.45),
-    "boundaries": (27_800, 110),  # a beat's, on top of the pipeline
+    "vote": (361, 2.7),
+    "pipeline": (305, 1.35),
+    "boundaries": (27_800, 78),  # a beat's, on top of the pipeline
     "classes": (26_500, 27),  # likewise
 }
 FUSION_BYTES = 16_000  # its code and weights

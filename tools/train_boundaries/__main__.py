@@ -4,7 +4,6 @@ With --folds, write nothing: score each record of qtdb with a network that was n
 """
 
 import argparse
-import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -23,15 +22,13 @@ EXAMPLES = 60_000
 STEPS = 15_000
 
 _WEIGHTS = Path(__file__).parents[2] / "firmware/uqrs/analysis/delineation_weights.py"
+_ROW_BYTES = 22
 _TEMPLATE = '''"""Written by `python -m tools.train_boundaries`, from qtdb (Laguna et al. 1997)."""
 
-from array import array
-
-# fmt: off
-WEIGHTS = array("H", (
+# Each is 16 bits, the low byte first.
+WEIGHTS = (
 {}
-))
-# fmt: on
+)
 '''
 
 
@@ -39,6 +36,13 @@ def train(records: list[list[Form]]) -> list[int]:
     random = np.random.default_rng(SEED)
     shapes, marks = zip(*(make_example(random, records) for _ in range(EXAMPLES)), strict=True)
     return fit(random, np.array(shapes), np.array(marks), STEPS)
+
+
+def as_source(weights: list[int]) -> str:
+    table = np.array(weights, "<u2").tobytes()
+    rows = (table[at : at + _ROW_BYTES] for at in range(0, len(table), _ROW_BYTES))
+    lines = ('    b"' + "".join(f"\\x{byte:02x}" for byte in row) + '"' for row in rows)
+    return _TEMPLATE.format("\n".join(lines))
 
 
 def cross_validate(forms: dict[str, list[Form]], excerpts: list[str], folds: int) -> None:
@@ -66,9 +70,7 @@ def main() -> None:
     if arguments.folds:
         cross_validate(forms, excerpts, arguments.folds)
     else:
-        numbers = ", ".join(map(str, train(list(forms.values())))) + ","
-        lines = textwrap.indent(textwrap.fill(numbers, 96), "    ")
-        arguments.out.write_text(_TEMPLATE.format(lines))
+        arguments.out.write_text(as_source(train(list(forms.values()))))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """QRS onset and offset: measures each beat once all of it is in the signal's history."""
 
-from uqrs.analysis.primitives import Primitives, match, stretch
+# Viper has no type for a tuple, so mypy cannot know the items of `parts`.
+# mypy: disable-error-code="has-type"
+
+from uqrs.analysis.primitives import forget, match, stretch
 from uqrs.analysis.status import CELL_MS
 from uqrs.analysis.waves import cut
 from uqrs.arrays import samples_in, zeros
@@ -8,7 +11,6 @@ from uqrs.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
     from typing import Any
 
     from uqrs.protocol import Emit
@@ -23,12 +25,17 @@ _BEAT_FIELDS = const(6)
 _SKETCH_FIELDS = const(12)
 # end
 # copied from uqrs.analysis.primitives
+_SLOTS = const(6)
 _NAME = const(6)
+_ROW = const(104)
 _FIT_SPLIT_Q8 = const(0)
 _FIT_BEFORE_Q8 = const(1)
 _FIT_AFTER_Q8 = const(2)
 _FIT_HEIGHT = const(6)
-_FIT_DUE = const(7)
+_FIT_SLOTS = const(19)
+# end
+# copied from uqrs.analysis.delineation
+_WORKSPACE_WORDS = const(544)
 # end
 # copied from uqrs.analysis.waves
 _POINT_MS = const(4)
@@ -42,8 +49,9 @@ LONGEST_SIDE_MS = const(255)
 EDGE_MS = const(16)  # of signal that must lie beyond a boundary
 INSIDE_MS = const(3)  # how far inside its boundaries a mark must lie
 _BOUNDARIES_FIELDS = const(4)
+_QUEUE_SLOTS = const((QUEUE_BEATS + 1) * _BEAT_FIELDS)
 
-# A waiting beat is a SKETCH: a BEAT's fields, and then these.
+# The beat in hand is a SKETCH: a BEAT's fields, and then these.
 # layout from _BEAT_FIELDS
 SKETCH_NAME = const(6)
 SKETCH_SPLIT_MS = const(7)
@@ -54,45 +62,68 @@ SKETCH_RIGHT_GAIN = const(11)
 # end
 
 # layout from 0
-_RATE = const(0)
-_SPACING_Q10 = const(1)
-_MASK = const(2)
-_WAIT = const(3)  # samples from a mark to the end of its wave
-_LATEST = const(4)
-_OLDEST = const(5)
-_WAITING = const(6)
-_BEGAN = const(7)  # the number of the signal's first sample, until _SETTLED
-_SETTLED = const(8)
-_LAST = const(9)  # the number of its last, once _ENDED
-_ENDED = const(10)
-_STATE_SLOTS = const(11)
+_EVENT = const(0)  # [_BOUNDARIES_FIELDS] so that the state itself can be emitted
+_RATE = const(4)
+_SPACING_Q10 = const(5)
+_MASK = const(6)
+_WAIT = const(7)  # samples from a mark to the end of its wave
+_LATEST = const(8)
+_WAITING = const(9)
+_BEGAN = const(10)  # the number of the signal's first sample, until _SETTLED
+_SETTLED = const(11)
+_LAST = const(12)  # the number of its last, once _ENDED
+_ENDED = const(13)
+_CLEARED = const(14)  # whether the primitives of the signal before have been forgotten
+_QUEUE = const(15)  # [_QUEUE_SLOTS] the fields of the beats that wait, the oldest first
+_STATE_SLOTS = const(45)
 # end
 
 
 @micropython.viper
-def _recognise(
-    state: ptr32, history: object, wave: object, rows: object, facts: object, peak: int
-) -> int:
-    """Cut a beat out, and return its primitive's row or -1."""
-    height = int(cut(wave, history, state[_MASK], peak, state[_SPACING_Q10]))
-    if height:
-        return int(match(wave, rows, facts, height))
+def _take_oldest(parts: object, whole: int) -> int:
+    """Take it in hand, and measure it if it can be. Returns as `_measure` does."""
+    slots, history, wave, rows, facts, workspace, in_hand = parts  # type: ignore[misc]
+    state = ptr32(slots)
+    beat = ptr32(in_hand)
+    for field in range(_BEAT_FIELDS):
+        beat[field] = state[_QUEUE + field]
+    state[_WAITING] -= 1
+    for place in range(_QUEUE, _QUEUE + state[_WAITING] * _BEAT_FIELDS):
+        state[place] = state[place + _BEAT_FIELDS]
+    if whole and beat[_BEAT_AGE] <= state[_LATEST]:
+        return int(_measure(slots, history, wave, rows, facts, workspace, in_hand))
+    ptr32(facts)[_FIT_HEIGHT] = 0
     return -1
 
 
 @micropython.viper
-def _fit(
-    slots: object, beat: object, wave: object, rows: object, facts: object, event: object, row: int
+def _measure(
+    slots: object,
+    history: object,
+    wave: object,
+    rows: object,
+    facts: object,
+    workspace: object,
+    beat: object,
 ) -> int:
-    """Returns the row, or -1 if the boundaries cannot be believed."""
+    """Returns the row of the beat's primitive, or -1 if it has no boundaries to be believed."""
+    state = ptr32(slots)
+    if state[_CLEARED] == 0:
+        state[_CLEARED] = 1
+        forget(rows, facts)
+    height = int(cut(wave, history, state[_MASK], ptr32(beat)[_BEAT_PEAK], state[_SPACING_Q10]))
+    ptr32(facts)[_FIT_HEIGHT] = height
+    row = int(match(wave, rows, facts, workspace, height)) if height else -1
+    if row < 0:
+        return row
     for side in range(2):
         stretch(wave, rows, facts, row, side)
-    ptr32(event)[3] = ptr16(rows)[row + _NAME]
-    return row if int(_place(slots, beat, facts, event)) else -1
+    state[_EVENT + 3] = ptr16(rows)[row + _NAME]
+    return row if int(_place(slots, beat, facts)) else -1
 
 
 @micropython.viper
-def _place(state: ptr32, beat: ptr32, fit: ptr32, event: ptr32) -> int:
+def _place(state: ptr32, beat: ptr32, fit: ptr32) -> int:
     """Put a fit in ms in the beat and in a BOUNDARIES. Returns whether it can be believed."""
     # A point is 4 ms, so a millisecond is 64/256 of one.
     split_ms = (fit[_FIT_SPLIT_Q8] - (_MARK << 8) + 32) >> 6
@@ -119,9 +150,9 @@ def _place(state: ptr32, beat: ptr32, fit: ptr32, event: ptr32) -> int:
     beat[SKETCH_SPLIT_MS] = split_ms
     beat[SKETCH_BEFORE_MS] = before_ms
     beat[SKETCH_AFTER_MS] = after_ms
-    event[0] = beat[_BEAT_PEAK]
-    event[1] = 0 - lead_ms
-    event[2] = lag_ms
+    state[_EVENT] = beat[_BEAT_PEAK]
+    state[_EVENT + 1] = 0 - lead_ms
+    state[_EVENT + 2] = lag_ms
     return 1
 
 
@@ -133,7 +164,6 @@ class Boundaries:
     """
 
     def __init__(self, fs: int, emit: "Emit") -> None:
-        self.primitives = Primitives()
         self.waiting = False  # whether advance has anything to do
         self.announces = True  # whether a BEAT goes out at once
         self.emit: Any = emit
@@ -145,18 +175,17 @@ class Boundaries:
         while state[_MASK] < state[_LATEST] + state[_WAIT] + samples_in(CELL_MS, fs):
             state[_MASK] += state[_MASK] + 1
         self.history = zeros("H", state[_MASK] + 1)
-        self._queue: list[Any] = [zeros("i", _SKETCH_FIELDS) for _ in range(QUEUE_BEATS)]
-        self._event = zeros("i", _BOUNDARIES_FIELDS)
-        shapes = self.primitives
-        # One lookup, not six.
-        arrays = (state, self.history, shapes.wave, shapes.table, shapes.fit, self._event)
-        self._parts: tuple[Any, ...] = arrays
+        self.wave = zeros("H", _WAVE_POINTS)
+        self.table = zeros("H", _SLOTS * _ROW)  # of the primitives
+        self.fit = zeros("i", _FIT_SLOTS)
+        self.beat = zeros("i", _SKETCH_FIELDS)  # the one in hand
+        workspace = zeros("H", _WORKSPACE_WORDS)
+        self._parts = (state, self.history, self.wave, self.table, self.fit, workspace, self.beat)
 
     def begin(self, position: int) -> None:
         """A signal starts, or comes back after a gap."""
         self._state[_BEGAN] = position
-        self._state[_SETTLED] = self._state[_ENDED] = 0
-        self.primitives.forget()
+        self._state[_SETTLED] = self._state[_ENDED] = self._state[_CLEARED] = 0
 
     @micropython.viper
     def add(self, fields: object) -> int:
@@ -168,17 +197,13 @@ class Boundaries:
             self.advance(decided)
         if self.announces:
             self.emit(_BEAT, fields, _BEAT_FIELDS)
-        if state[_WAITING] == QUEUE_BEATS:
-            self._measure(0)
-        entry = ptr32(self._queue[(state[_OLDEST] + state[_WAITING]) & (QUEUE_BEATS - 1)])
-        field = 0
-        while field < _BEAT_FIELDS:
-            entry[field] = beat[field]
-            field += 1
+        place = _QUEUE + state[_WAITING] * _BEAT_FIELDS
+        for field in range(_BEAT_FIELDS):
+            state[place + field] = beat[field]
         state[_WAITING] += 1
         self.waiting = True
-        if beat[_BEAT_AGE] >= state[_WAIT]:  # then no earlier beat is still waiting
-            self._measure(1 if beat[_BEAT_AGE] <= state[_LATEST] else 0)
+        if state[_WAITING] > QUEUE_BEATS or beat[_BEAT_AGE] >= state[_WAIT]:
+            self.advance(decided)
         return 0
 
     @micropython.viper
@@ -186,10 +211,13 @@ class Boundaries:
         """Measure the beats that are whole by the sample of this number."""
         state = ptr32(self._state)
         while state[_WAITING]:
-            beat = ptr32(self._queue[state[_OLDEST]])
-            if (latest - beat[_BEAT_PEAK]) & _POSITION_MASK < state[_WAIT]:
+            if (latest - state[_QUEUE + _BEAT_PEAK]) & _POSITION_MASK >= state[_WAIT]:
+                whole = 1
+            elif state[_WAITING] > QUEUE_BEATS:
+                whole = 0
+            else:
                 return 0
-            self._measure(1)
+            self.conclude(_take_oldest(self._parts, whole))
         self.waiting = False
         return 0
 
@@ -207,27 +235,7 @@ class Boundaries:
     def resend(self) -> None:
         """A host has joined. Boundaries rest on nothing sent before."""
 
-    def conclude(self, beat: "array[int]", height: int, row: int) -> None:
-        """`height` is 0 if the beat was not measured, and `row` -1 if it has no boundaries."""
+    def conclude(self, row: int) -> None:
+        """`row` is -1 if the beat in hand has no boundaries."""
         if row >= 0:
-            self.emit(_BOUNDARIES, self._event, _BOUNDARIES_FIELDS)
-
-    @micropython.viper
-    def _measure(self, at_hand: int) -> int:
-        """Deal with the oldest beat, whose samples may or may not be at hand."""
-        slots, history, wave, rows, facts, event = self._parts
-        state = ptr32(slots)
-        fit = ptr32(facts)
-        beat = self._queue[state[_OLDEST]]
-        fit[_FIT_HEIGHT] = 0
-        row = -1
-        if at_hand:
-            row = int(_recognise(slots, history, wave, rows, facts, ptr32(beat)[_BEAT_PEAK]))
-        if row >= 0:
-            if fit[_FIT_DUE]:
-                self.primitives.delineate(row)
-            row = int(_fit(slots, beat, wave, rows, facts, event, row))
-        self.conclude(beat, fit[_FIT_HEIGHT], row)
-        state[_OLDEST] = (state[_OLDEST] + 1) & (QUEUE_BEATS - 1)
-        state[_WAITING] -= 1
-        return 0
+            self.emit(_BOUNDARIES, self._state, _BOUNDARIES_FIELDS)

@@ -50,9 +50,10 @@ class Compressor(boundaries.Boundaries):
 
     def resend(self) -> None:
         for slot in range(SLOTS):
-            self.primitives.table[slot * ROW + primitives.SENT] = 0
+            self.table[slot * ROW + primitives.SENT] = 0
 
-    def conclude(self, beat: "array[int]", height: int, row: int) -> None:
+    def conclude(self, row: int) -> None:
+        beat, height = self.beat, self.fit[primitives.FIT_HEIGHT]  # 0 if it was not measured
         if row >= 0:
             self._refresh(beat[BEAT_PEAK], row)
             self._describe(beat, height, row)
@@ -64,9 +65,9 @@ class Compressor(boundaries.Boundaries):
         self.emit(protocol.SKETCH, beat, protocol.SKETCH_FIELDS)
 
     def _describe(self, beat: "array[int]", height: int, row: int) -> None:
-        beat[boundaries.SKETCH_NAME] = self.primitives.table[row + primitives.NAME]
+        beat[boundaries.SKETCH_NAME] = self.table[row + primitives.NAME]
         for side in range(2):
-            gain_q8 = self.primitives.fit[primitives.FIT_LEFT_GAIN_Q8 + side]
+            gain_q8 = self.fit[primitives.FIT_LEFT_GAIN_Q8 + side]
             gain = gain_q8 * height // (self._sent_height[row // ROW] * (256 // UNIT_GAIN))
             beat[boundaries.SKETCH_LEFT_GAIN + side] = gain if gain < 255 else 255
 
@@ -74,7 +75,7 @@ class Compressor(boundaries.Boundaries):
         """Send a primitive just before a beat needs it, unless the host has had it lately."""
         slot = row // ROW
         age = (peak - self._sent_at[slot]) & POSITION_MASK
-        table = self.primitives.table
+        table = self.table
         if not table[row + primitives.SENT] or age >= self._resend_samples:
             table[row + primitives.SENT] = 1
             self._sent_at[slot] = peak
@@ -82,7 +83,7 @@ class Compressor(boundaries.Boundaries):
             self._send_row(peak, row)
 
     def _send_row(self, peak: int, row: int) -> None:
-        table = self.primitives.table
+        table = self.table
         first = table[row + primitives.ONSET_Q8] >> 8
         last = (table[row + primitives.OFFSET_Q8] + 255) >> 8
         split = table[row + primitives.SPLIT]
@@ -98,7 +99,7 @@ class Compressor(boundaries.Boundaries):
 
     def _send_lone(self, beat: "array[int]", height: int) -> None:
         """A beat with no boundaries is its own primitive, with the name 0."""
-        centre = self.primitives.fit[primitives.FIT_CENTRE]
+        centre = self.fit[primitives.FIT_CENTRE]
         beat[boundaries.SKETCH_SPLIT_MS] = (centre - waves.MARK) * waves.POINT_MS
         beat[boundaries.SKETCH_LEFT_GAIN] = beat[boundaries.SKETCH_RIGHT_GAIN] = UNIT_GAIN
         message = self._message
@@ -107,5 +108,5 @@ class Compressor(boundaries.Boundaries):
         message[2] = height
         message[3] = LONE_REACH
         message[4] = message[5] = LONE_REACH * waves.POINT_MS
-        count = _coarsen(message, self.primitives.wave, centre - LONE_REACH, centre + LONE_REACH)
+        count = _coarsen(message, self.wave, centre - LONE_REACH, centre + LONE_REACH)
         self.emit(protocol.PRIMITIVE, message, count)

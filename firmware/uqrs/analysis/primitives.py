@@ -3,9 +3,8 @@
 docs/measurements.md has the method and the departures from the paper.
 """
 
-from uqrs.analysis.delineation import Delineator
+from uqrs.analysis.delineation import delineate
 from uqrs.analysis.waves import locate
-from uqrs.arrays import zeros
 from uqrs.viper import const, micropython, ptr16, ptr32
 
 SLOTS = const(6)
@@ -56,14 +55,14 @@ FIT_LEFT_GAIN_Q8 = const(3)
 FIT_RIGHT_GAIN_Q8 = const(4)
 FIT_CENTRE = const(5)
 FIT_HEIGHT = const(6)
-FIT_DUE = const(7)  # whether its primitive must be delineated before it is fitted
-_LIKENESS = const(8)
-_ORIGIN_Q8 = const(9)  # where the shape's first point falls on the wave
-_TOP = const(10)  # the wave's value at the split
-_GAIN_Q8 = const(11)
-_BEATS = const(12)  # since the start, up to one more than TRUSTED_BEATS
+_LIKENESS = const(7)
+_ORIGIN_Q8 = const(8)  # where the shape's first point falls on the wave
+_TOP = const(9)  # the wave's value at the split
+_GAIN_Q8 = const(10)
+_BEATS = const(11)  # since the start, up to one more than TRUSTED_BEATS
+_LAST_NAME = const(12)
 _ORDER = const(13)  # [SLOTS] where each row starts, the most used first
-_FIT_SLOTS = const(19)
+FIT_SLOTS = const(19)
 # end
 
 # copied from uqrs.analysis.waves
@@ -280,7 +279,7 @@ def _place_split(table: ptr16, row: int) -> int:
 
 
 @micropython.viper
-def match(wave: object, rows: object, facts: object, height: int) -> int:
+def match(wave: object, rows: object, facts: object, workspace: object, height: int) -> int:
     """Learn from the beat in `wave`. Returns its primitive's row, or -1 if it fits none."""
     table = ptr16(rows)
     fit = ptr32(facts)
@@ -294,36 +293,27 @@ def match(wave: object, rows: object, facts: object, height: int) -> int:
         table[row + USE] = 0
         table[row + SPLIT] = 0
         origin_q8 = (fit[FIT_CENTRE] - CENTRE) << 8
-    fit[FIT_DUE] = int(_learn(wave, rows, facts, row, origin_q8))
+    due = int(_learn(wave, rows, facts, row, origin_q8))
     if row != found:
         if fit[_BEATS] > TRUSTED_BEATS:
             return found
         fit[_ORIGIN_Q8] = origin_q8
-        fit[FIT_DUE] = 1
+        due = 1
+    if due:
+        if table[row + SPLIT] == 0:
+            fit[_LAST_NAME] = fit[_LAST_NAME] + 1 if fit[_LAST_NAME] < 255 else 1
+            table[row + NAME] = fit[_LAST_NAME]
+        delineate(workspace, rows, row + SHAPE, row + ONSET_Q8)
+        _place_split(rows, row)
+        table[row + SENT] = 0
     return row
 
 
-class Primitives:
-    def __init__(self) -> None:
-        self.table = zeros("H", SLOTS * ROW)
-        self.fit = zeros("i", _FIT_SLOTS)
-        self.wave = zeros("H", _WAVE_POINTS)
-        self._delineator = Delineator()
-        self.forget()
-
-    def forget(self) -> None:
-        for slot in range(SLOTS):
-            row = slot * ROW
-            self.table[row + USE] = self.table[row + HEIGHT] = 0
-            self.fit[_ORDER + slot] = row
-        self.fit[_BEATS] = 0
-        self._name = 0
-
-    def delineate(self, row: int) -> None:
-        table = self.table
-        if not table[row + SPLIT]:
-            self._name = self._name % 255 + 1
-            table[row + NAME] = self._name
-        self._delineator.run(table, row + SHAPE, row + ONSET_Q8)
-        _place_split(table, row)
-        table[row + SENT] = 0
+@micropython.viper
+def forget(table: ptr16, fit: ptr32) -> int:
+    for slot in range(SLOTS):
+        row = slot * ROW
+        table[row + USE] = table[row + HEIGHT] = 0
+        fit[_ORDER + slot] = row
+    fit[_BEATS] = fit[_LAST_NAME] = 0
+    return 0

@@ -35,7 +35,7 @@ def cut(wave: ptr16, ring: ptr16, mask: int, mark: int, spacing_q10: int) -> int
         value = ring[index & mask]
         if value < low:
             low = value
-        elif value > high:
+        if value > high:
             high = value
         index += 1
     height = high - low

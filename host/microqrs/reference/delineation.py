@@ -8,11 +8,13 @@ from microqrs.reference import Integers
 from uqrs.analysis import delineation as rules
 from uqrs.analysis.delineation_weights import WEIGHTS
 
+_SHIPPED = np.frombuffer(WEIGHTS, "<u2").tolist()
+
 
 class Network:
     """`weights` are laid out as in the firmware."""
 
-    def __init__(self, weights: Sequence[int] = WEIGHTS) -> None:
+    def __init__(self, weights: Sequence[int] = _SHIPPED) -> None:
         hidden = [rules.TAPS * rules.WIDTH**2, rules.WIDTH] * len(rules.DILATIONS)
         sizes = [rules.FIRST_TAPS * rules.WIDTH, *hidden, rules.WIDTH, rules.ONSET_PLACES]
         signed = np.array(weights, np.int64) - rules.WEIGHT_BIAS
