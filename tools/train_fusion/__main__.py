@@ -23,7 +23,7 @@ from uqrs.detectors.fusion.thresholds import JUDGE_FIRST_UNITS, JUDGE_SECOND_UNI
 
 JUDGE_WIDTHS = (features.JUDGE_FEATURES, JUDGE_FIRST_UNITS, JUDGE_SECOND_UNITS, 1)
 REVIEWER_WIDTHS = (features.REVIEWER_FEATURES, REVIEWER_UNITS, 1)
-EXAMPLES = 22_000
+EXAMPLES = 28_000
 # The share of the examples, and the judge's updates and rate of learning. The last round suits the
 # reviewer to the finished judge.
 ROUNDS = (
@@ -31,8 +31,8 @@ ROUNDS = (
     (0.04, 1500, 0.02),
     (0.08, 3000, 0.02),
     (0.2, 8000, 0.02),
-    (0.7, 24_000, 0.015),
-    (1, 36_000, 0.006),
+    (0.7, 36_000, 0.015),
+    (1, 72_000, 0.006),
     (0.6, 0, 0),
 )
 
@@ -67,7 +67,7 @@ def train(random: Generator, pool: list[Example]) -> Iterator[tuple[Perceptron, 
         reviewer.fit(
             random,
             reviewed,
-            max(updates // 8, 500) if updates else 12_000 * len(pool) // EXAMPLES,
+            max(updates // 8, 500) if updates else 24_000 * len(pool) // EXAMPLES,
             0.01,
         )
         networks = judge.network(), reviewer.network()
@@ -85,7 +85,7 @@ def write_weights(path: Path, judge: Perceptron, reviewer: Perceptron) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--examples", type=int, default=EXAMPLES, help="fewer give a quicker fit")
     parser.add_argument("--out", type=Path, help="by default the firmware, or nowhere with --fold")
     parser.add_argument(
@@ -97,7 +97,7 @@ def main() -> None:
     arguments = parser.parse_args()
     training, held_out = corpus.load(arguments.fold)
     random = np.random.default_rng(0)
-    validation = [examples.example(random, held_out) for _ in range(900)]
+    validation = [examples.example(random, held_out) for _ in range(2000)]
     random = np.random.default_rng(arguments.seed)
     pool = [examples.example(random, training) for _ in range(arguments.examples)]
     for judge, reviewer in train(random, pool):

@@ -19,6 +19,7 @@ class Example(NamedTuple):
     counts_per_mv: int
     beats_s: Signal
     unlabelled_s: Signal  # rows of (start, stop)
+    importance: float = 1
 
 
 def _low_pass(signal: Signal, corner_hz: float) -> Signal:
@@ -172,7 +173,9 @@ def digitise(
 
 def clean(random: Generator, ecg: Ecg) -> Example:
     rate_hz = random_rate_hz(random)
-    signal_mv = _sampled(ecg.signal, rate_hz) * log_uniform(random, 0.3, 3)
+    # The largest beats have a usual size, even where that leaves the others tiny.
+    mv_a_unit = max(log_uniform(random, 0.4, 5) / max(np.ptp(ecg.signal), 1), 0.1)
+    signal_mv = _sampled(ecg.signal, rate_hz) * mv_a_unit
     return digitise(random, signal_mv, rate_hz, ecg.beats_s)
 
 

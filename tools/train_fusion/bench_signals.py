@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from tools.drawn_waves import TRAINED_SHAPES, random_wave
+from tools.drawn_waves import TRAINED_SHAPES, DrawnWave, random_wave
 from tools.train_fusion import synthesis
 from tools.train_fusion.augmentation import Example, digitise, pace, random_rate_hz
 from tools.train_fusion.corpus import RATE_HZ
@@ -21,16 +21,31 @@ def drawn(random: Generator) -> Example:
     )
     rate_hz = random_rate_hz(random)
     signal = wave.millivolts(_DURATION_S, rate_hz)
+    if wave.qrs_ms < 70 and random.random() < 0.3:  # a wide one so small would be a P wave
+        signal *= log_uniform(random, 0.13, 0.5) / abs(wave.qrs_mv)
     return digitise(random, signal, rate_hz, wave.beats_s(_DURATION_S))
 
 
 def beatless(random: Generator) -> Example:
-    """A sine, P waves in a standstill, or pacemaker spikes that do not capture."""
+    """A sine, hum, hiss, P or T waves alone, or pacemaker spikes that do not capture."""
     rate_hz = random_rate_hz(random)
     clock_s = np.arange(_DURATION_S * rate_hz) / rate_hz
     signal = np.zeros(len(clock_s))
     kind = random.random()
-    if kind < 0.5:
+    if kind < 0.08:
+        signal = random.normal(0, log_uniform(random, 0.01, 0.1), len(clock_s))
+    elif kind < 0.2:
+        mains_hz = random.choice([50, 60]) + random.normal(0, 0.2)
+        signal = np.sin(2 * np.pi * mains_hz * clock_s + random.uniform(0, 7))
+        signal = (log_uniform(random, 0.3, 12) * signal).clip(*random.uniform(1, 2, 2) * [-1, 1])
+    elif kind < 0.3:
+        t_mv, per_minute = (
+            random.choice([-1, 1]) * random.uniform(0.2, 1.5),
+            random.uniform(40, 110),
+        )
+        lone = DrawnWave(qrs_mv=0, t_mv=t_mv, per_minute=per_minute, first_s=random.random())
+        signal = lone.millivolts(_DURATION_S, rate_hz)
+    elif kind < 0.6:
         phase = 2 * np.pi * log_uniform(random, 0.7, 48) * clock_s + random.choice(
             [0, random.uniform(0, 7)]
         )

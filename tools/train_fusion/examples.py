@@ -22,20 +22,29 @@ Networks = tuple[Network, Network]  # the judge and the reviewer
 _DURATIONS_S, _DURATION_SHARES = (12, 40, 90), (0.33, 0.45, 0.22)
 _UNSCORED_END_S = 1.5
 _EASY = 72
+_CLEAN_SHARE = 0.33
+# Noise brings nearly all of the errors, but one in a clean signal matters more.
+_CLEAN_IMPORTANCE = 4
+
+
+def _clean(random: Generator, data: Corpus) -> Example:
+    kind = random.random()
+    if kind < 0.3:
+        return bench_signals.drawn(random)
+    if kind < 0.45:
+        return bench_signals.beatless(random)
+    ecg = synthesis.composed(random, data.clinical, 20, ectopic=kind > 0.7)
+    return augmentation.clean(random, ecg)
 
 
 def example(random: Generator, data: Corpus) -> Example:
     duration_s = random.choice(_DURATIONS_S, p=_DURATION_SHARES)
+    if random.random() < _CLEAN_SHARE:
+        return _clean(random, data)._replace(importance=_CLEAN_IMPORTANCE)
     kind = random.random()
-    if kind < 0.07:
-        return bench_signals.drawn(random)
-    if kind < 0.11:
-        return bench_signals.beatless(random)
-    if kind < 0.22:  # clean, as few would be otherwise
-        return augmentation.clean(random, synthesis.composed(random, data.clinical, 20))
-    if kind < 0.31 and data.dry:
+    if kind < 0.12 and data.dry:
         return augmentation.dry(random, data.dry[random.integers(len(data.dry))], data.noises)
-    if kind < 0.75:
+    if kind < 0.68:
         patient = data.clinical[random.integers(len(data.clinical))]
         ecg = synthesis.excerpt(random, patient, duration_s)
     else:
@@ -60,7 +69,8 @@ def _label(
     # Most cases are easy: keep a few of those, each standing for several.
     weight = np.where(np.where(is_beat, rows[:, 1], -rows[:, 1]) > _EASY, 6, 1).astype(np.float32)
     kept = clear & (random.random(len(rows)) * weight < 1)
-    return Cases(rows[kept, 2:].clip(-127, 127).astype(np.int8), is_beat[kept], weight[kept])
+    features = rows[kept, 2:].clip(-127, 127).astype(np.int8)
+    return Cases(features, is_beat[kept], truth.importance * weight[kept])
 
 
 def join(parts: Iterable[Cases]) -> Cases:

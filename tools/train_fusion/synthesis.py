@@ -161,7 +161,7 @@ def _real_beat(random: Generator, patient: Patient, ectopic: bool) -> Beat | Non
     return Beat(atrial * log_uniform(random, 0.7, 3), qrs, t_wave * log_uniform(random, 0.7, 2))
 
 
-def _rhythm(random: Generator, duration_s: float) -> list[tuple[float, int]]:
+def _rhythm(random: Generator, duration_s: float, ectopic: bool) -> list[tuple[float, int]]:
     """The times and kinds of beats: 0 is the usual one, 1 to 3 ectopic, and -1 a lone P wave."""
     rr_s = 60 / random.choice([log_uniform(random, 48, 130), log_uniform(random, 27, 310)])
     scatter = random.choice([0.01, 0.04, 0.25], p=[0.4, 0.4, 0.2])
@@ -169,6 +169,12 @@ def _rhythm(random: Generator, duration_s: float) -> list[tuple[float, int]]:
     # The chances that an ectopic run goes on, that a P wave is blocked, and that a pause follows.
     runs = random.choice([0, 0.6, 0.92], p=[0.6, 0.2, 0.2])
     blocks, pauses = (random.random(2) < 0.25) * np.array([0.2, 0.07])
+    if ectopic:
+        rr_s, ectopy, runs = (
+            random.uniform(0.55, 1.2),
+            random.choice([0.3, 1]),
+            random.choice([0, 0.92]),
+        )
     coupling_s = np.sqrt(rr_s) * random.uniform(0.34, 0.7)
     foci = random.integers(1, 4)
     beats, time_s = [], -random.uniform(0, rr_s)
@@ -195,10 +201,13 @@ def _squeezed(wave: Signal, factor: float) -> Signal:
     return wave if factor >= 1 else np.interp(_CLOCK_MS / factor, _CLOCK_MS, wave, 0, 0)
 
 
-def composed(random: Generator, patients: list[Patient], duration_s: float) -> Ecg:
-    """Beats of up to four kinds, real or drawn, in a made-up rhythm."""
+def composed(
+    random: Generator, patients: list[Patient], duration_s: float, ectopic: bool = False
+) -> Ecg:
+    """Beats of up to four kinds, real or drawn, in a made-up rhythm. It can be kept `ectopic`."""
     real = random.random() < 0.55
-    dwarfed = random.random() < 0.1  # the usual beats lie almost square to the lead
+    # The usual beats lie almost square to the lead.
+    dwarfed = random.random() < (0.35 if ectopic else 0.1)
     kinds = []
     for kind in range(4):
         wide = random.random() < (0.7 if kind else 0.28)
@@ -207,7 +216,7 @@ def composed(random: Generator, patients: list[Patient], duration_s: float) -> E
         gain = log_uniform(random, *((3, 14) if dwarfed else (0.22, 3.5))) if kind else 1
         kinds.append(Beat(beat.p * (not kind), beat.qrs * gain, beat.t * gain))
     signal = np.zeros(int(duration_s * RATE_HZ))
-    beats = _rhythm(random, duration_s)
+    beats = _rhythm(random, duration_s, ectopic)
     intervals_s = np.diff([time_s for time_s, _ in beats], append=np.inf)
     atrial = random.choice(["sinus", "fibrillating", "free"], p=[0.75, 0.18, 0.07])
     hurried = random.random() < 0.6  # or else an early beat may land on a T wave

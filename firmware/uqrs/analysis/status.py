@@ -20,8 +20,9 @@ BEATLESS_CELLS = const(8)
 BUSY_CELLS = const(4)
 BUSY_RATIO = const(5)  # busy: the steepest slope is less than this times the mean one
 STEADY_SHARE = const(8)  # steady: the latest RR is within 1/8 of the mean
-DOUBTFUL_PERCENT = const(50)
-WARY_BEATS = const(2)  # a doubtful beat invalidates the interval that it ends, and the next
+# The least confidence at both ends of a good interval, if it is steady and if it is not.
+STEADY_PERCENT = const(50)
+UNSTEADY_PERCENT = const(60)
 
 _RING_SAMPLES = const(16)
 
@@ -97,7 +98,7 @@ class SignalStatus:
         self._steepest = zeros("i", BUSY_CELLS)
         self._event = zeros("i", protocol.STATUS_FIELDS)
         self._cell = 0
-        self._wary_beats = 0
+        self._confidence = self._least_confidence = 100
         self._forget()
 
     def begin(self, position: int) -> None:
@@ -109,10 +110,8 @@ class SignalStatus:
     def add_beat(self, confidence: int, position: int) -> None:
         """Call it before the beat is given out, so that the status speaks for that beat."""
         self._beatless_cells = 0
-        if confidence < DOUBTFUL_PERCENT:
-            self._wary_beats = WARY_BEATS
-        elif self._wary_beats:
-            self._wary_beats -= 1
+        self._least_confidence = min(confidence, self._confidence)
+        self._confidence = confidence
         if self.state == protocol.GOOD or self.state == protocol.NOISY:
             self.change(protocol.NOISY if self._is_noisy() else protocol.GOOD, position)
 
@@ -149,12 +148,12 @@ class SignalStatus:
             self._emit(protocol.STATUS, self._event, protocol.STATUS_FIELDS)
 
     def _is_noisy(self) -> bool:
-        if self._wary_beats:
-            return True
         # A fast heart is busy too, but its beats come steadily.
         rhythm = self._rhythm
         if abs(rhythm.rr_q8 - rhythm.mean_rr_q8) * STEADY_SHARE <= rhythm.mean_rr_q8:
-            return False
+            return self._least_confidence < STEADY_PERCENT
+        if self._least_confidence < UNSTEADY_PERCENT:
+            return True
         window = BUSY_CELLS * self._cell_samples
         return max(self._steepest) * window < BUSY_RATIO * sum(self._sums)
 
@@ -171,4 +170,4 @@ class SignalStatus:
         self._cell = 0
         self._flat_cells = FLAT_CELLS - FLAT_CELLS_AT_START
         self._beatless_cells = 0
-        self._wary_beats = 0
+        self._confidence = self._least_confidence = 100

@@ -22,7 +22,8 @@ _MEMORY = np.dtype(
         ("cells_at_last_beat", np.int64),
         ("sums", np.int64, rules.BUSY_CELLS),  # of the slopes in the last few cells
         ("steepest", np.int64, rules.BUSY_CELLS),
-        ("wary_beats", np.int64),  # that must yet be trusted before the signal is good
+        ("confidence", np.int64),  # of the latest beat
+        ("least_confidence", np.int64),  # of that and the one before
         ("peaks", np.int64),  # since the rhythm was last forgotten
         ("peaks_q8", np.int64, MEAN_INTERVALS + 1),  # the last few of them
         ("rr_q8", np.int64),
@@ -40,7 +41,10 @@ def _quality(memory: np.void) -> int:
     busy = steepest * rules.BUSY_CELLS * memory["cell_samples"] < rules.BUSY_RATIO * total
     mean_q8 = memory["mean_rr_q8"]
     steady = abs(memory["rr_q8"] - mean_q8) * rules.STEADY_SHARE <= mean_q8
-    return NOISY if memory["wary_beats"] or (busy and not steady) else GOOD
+    trusted = memory["least_confidence"] >= (
+        rules.STEADY_PERCENT if steady else rules.UNSTEADY_PERCENT
+    )
+    return GOOD if trusted and (steady or not busy) else NOISY
 
 
 @helper
@@ -52,8 +56,8 @@ def _after_beat(memory: np.void, peak_q8: int, confidence: int) -> int:
         memory["rr_q8"] = peak_q8 - ring[(number - 1) % len(ring)]
         memory["mean_rr_q8"] = (peak_q8 - ring[(number - intervals) % len(ring)]) // intervals
     memory["peaks"], memory["cells_at_last_beat"] = number + 1, memory["cells"]
-    doubtful = confidence < rules.DOUBTFUL_PERCENT
-    memory["wary_beats"] = rules.WARY_BEATS if doubtful else max(memory["wary_beats"] - 1, 0)
+    memory["least_confidence"] = min(confidence, memory["confidence"])
+    memory["confidence"] = confidence
     return _quality(memory) if memory["state"] in (GOOD, NOISY) else memory["state"]
 
 
@@ -117,6 +121,7 @@ class StatusReference:
         self._memory["cell_samples"] = self._cell_samples
         self._memory["flat_counts"] = rules.FLAT_UV * counts_per_mv // 1000
         self._memory["state"] = LEARNING
+        self._memory["confidence"] = self._memory["least_confidence"] = 100
         self._memory["last_lively_cell"] = rules.FLAT_CELLS_AT_START - rules.FLAT_CELLS
 
     def feed(self, counts: NDArray[np.int16], detections: Detections) -> list[Event]:

@@ -58,4 +58,4 @@ def test_nstdb(database, rate_hz):
     database("nstdb")
     results = runs("nstdb", rate_hz)
     assert len(results) == 12
-    assert f1(results) >= 93
+    assert f1(results) >= 94.3

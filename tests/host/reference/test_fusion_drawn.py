@@ -40,14 +40,12 @@ def without_networks(signal_mv, rate_hz):
 
 
 @pytest.mark.parametrize("shape", TRAINED_SHAPES)
-def test_random_waves_of_a_simulator(request, shape):
-    expect_failure(request, shape == "square", "the mark hops between a pulse's edges")
+def test_random_waves_of_a_simulator(shape):
     assert [case for case in random_waves([shape], 50) if faults(*case)] == []
 
 
 @pytest.mark.parametrize("shape", UNSEEN_SHAPES)
-def test_random_waves_of_shapes_that_training_never_saw(request, shape):
-    expect_failure(request, shape == "M", "the mark hops between two equal peaks")
+def test_random_waves_of_shapes_that_training_never_saw(shape):
     assert [case for case in random_waves([shape], 25) if "count" in faults(*case)] == []
 
 
@@ -78,10 +76,9 @@ def beatless_mv(kind, rate_hz):
 
 
 @pytest.mark.parametrize("kind", ["P waves", "T waves", 1, 2, 3, 4, 5, 8, 10, 15, 25, 40])
-def test_sines_and_lone_waves_give_no_beats(request, rate_hz, kind):
+def test_sines_and_lone_waves_give_no_beats(rate_hz, kind):
     signal_mv = beatless_mv(kind, rate_hz)
     assert len(without_networks(signal_mv, rate_hz)) == 0
-    expect_failure(request, kind == "T waves" and rate_hz > 200, "the first two count")
     found_s = microqrs.detect(signal_mv, rate_hz).time_s
     # A sine's abrupt start and end may pass for a beat.
     assert found_s[(found_s > 0.3) & (found_s < DURATION_S - 0.3)].tolist() == []

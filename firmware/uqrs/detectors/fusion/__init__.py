@@ -8,7 +8,6 @@ objects. A pointer would go as an integer, which takes heap on chips whose memor
 from uqrs.arrays import zeros
 from uqrs.detectors.base import Detector
 from uqrs.detectors.fusion.candidates import advance, start_filters
-from uqrs.detectors.fusion.network import log2
 from uqrs.detectors.fusion.turns import start_turns, take_turns
 from uqrs.viper import const, micropython, ptr16, ptr32
 
@@ -23,14 +22,14 @@ _RATE = const(3)
 _LONG_BOX = const(4)
 _SHORT_BOX = const(5)
 _LEAST_SPIKE = const(6)
-_FLOOR = const(7)
-_LEAST_HEIGHT = const(8)
+_LEAST_SCORE = const(7)
+_LEAST_BULGE = const(8)
 _DELAY = const(9)
 _MOST_TURNS = const(10)
 _STARTED = const(11)
 _INDEX = const(23)
-_STAGE = const(24)
-_SLOTS = const(442)
+_STAGE = const(26)
+_SLOTS = const(445)
 # end
 
 PARAMETERS: "dict[str, tuple[int, int, int]]" = {"min_qrs_uv": (0, 0, 2000)}
@@ -63,9 +62,9 @@ def create(fs: int, counts_per_mv: int, min_qrs_uv: int) -> Detector:
     state[_SHORT_BOX] = short_box
     state[_LEAST_SPIKE] = max(counts_per_mv // 4, 2)
     # A score of 1/32 mV, and at least a count and a half.
-    state[_FLOOR] = log2(long_box * short_box * max(counts_per_mv, 48))
+    state[_LEAST_SCORE] = long_box * short_box * max(counts_per_mv, 48)
     # A wave's bulge is twice its height, and a point is 32 times the sums.
-    state[_LEAST_HEIGHT] = log2(long_box * short_box * (8 * min_qrs_uv * counts_per_mv // 125))
+    state[_LEAST_BULGE] = long_box * short_box * (8 * min_qrs_uv * counts_per_mv // 125)
     state[_DELAY] = 256 * _SPIKE_DELAY + 128 * (long_box + short_box - 2)
     state[_MOST_TURNS] = _HOLD * fs // _POINT_HZ
     return Detector(fs, _scan, state, zeros("H", _SAMPLE_MASK + 1), _STARTED)

@@ -38,33 +38,33 @@ _ITS_SIZE = const(25)
 _ITS_SHARE = const(26)
 _ITS_CORE = const(27)
 _ITS_SKIRT = const(28)
-_FLOOR = const(7)
 _BEST = const(18)
-_SIZE = const(30)
-_NEXT_SIZE = const(31)
-_NEAREST = const(35)
-_GAP = const(36)
-_SINCE = const(37)
-_ROUGH = const(42)
-_FINE = const(47)
-_SINCE_LEADER = const(52)
-_SINCE_BEAT = const(53)
-_SINCE_SURE = const(54)
-_BEATS = const(58)
-_BEAT_VERDICT = const(59)
-_BEAT_SIZE = const(60)
-_MEAN_SIZE = const(61)
-_MEAN_FINE = const(62)
-_MISMATCH = const(63)
-_CLARITY = const(64)
-_CREDIT = const(65)
-_MEAN_NOISE = const(66)
-_NOISE_FINE = const(67)
-_NOISE_ROUGH = const(68)
-_PREVIOUS_FINE = const(69)
-_PREVIOUS_SIZE = const(70)
-_PREVIOUS_VERDICT = const(71)
-_RECENT = const(75)
+_FLOOR = const(24)
+_SIZE = const(32)
+_NEXT_SIZE = const(33)
+_NEAREST = const(37)
+_GAP = const(38)
+_SINCE = const(39)
+_ROUGH = const(44)
+_FINE = const(50)
+_SINCE_LEADER = const(55)
+_SINCE_BEAT = const(56)
+_SINCE_SURE = const(57)
+_BEATS = const(61)
+_BEAT_VERDICT = const(62)
+_BEAT_SIZE = const(63)
+_MEAN_SIZE = const(64)
+_MEAN_FINE = const(65)
+_MISMATCH = const(66)
+_CLARITY = const(67)
+_CREDIT = const(68)
+_MEAN_NOISE = const(69)
+_NOISE_FINE = const(70)
+_NOISE_ROUGH = const(71)
+_PREVIOUS_FINE = const(72)
+_PREVIOUS_SIZE = const(73)
+_PREVIOUS_VERDICT = const(74)
+_RECENT = const(78)
 # end
 
 
@@ -144,6 +144,19 @@ def note_verdict(state: ptr32, verdict: int, consulted: bool) -> int:
         state[_CREDIT] = _CREDIT_BEATS
     elif verdict > _ENDS_CREDIT:
         state[_CREDIT] = 0
+    return 0
+
+
+@micropython.viper
+def date_from_peak(state: ptr32, peak: int) -> int:
+    """Count the ages that this candidate has just reset from its R peak, if that came first.
+
+    Or a candidate at the end of one wide QRS would hide one at the start of the next.
+    """
+    if peak < 0:
+        for slot in range(_SINCE_LEADER, _SINCE_SURE + 1):
+            if state[slot] == 0:
+                state[slot] = (0 - peak) >> 8
     return 0
 
 

@@ -14,9 +14,9 @@ _WEIGHT_SHIFT = const(6)
 _HIGHEST_ACTIVATION = const(1023)
 # end
 # copied from uqrs.detectors.fusion.layout
-_TABLE_AT = const(26)
-_UNIT = const(27)
-_UNITS_END = const(28)
+_TABLE_AT = const(28)
+_UNIT = const(29)
+_UNITS_END = const(30)
 # end
 
 

@@ -20,6 +20,7 @@ _BEATS_TO_SETTLE = const(3)
 _QUEUE_LENGTH = const(8)
 _LOWEST_BAR = const(16)
 _CLEAR_BAR = const(32)
+_SAME_PEAK = const(2)
 _RIVAL_SPAN = const(40)
 _SHORTEST_WAIT = const(48)
 _LONGEST_WAIT = const(150)
@@ -53,7 +54,7 @@ _SUCCESSOR = const(21)
 _REVIEWER_FEATURES = const(28)
 # end
 # copied from uqrs.detectors.fusion.layout
-_PEAK_BIAS = const(4096)
+_AGE_BIAS = const(16)
 _ROW_AGE = const(0)
 _ROW_VERDICT = const(1)
 _ROW_PEAK = const(2)
@@ -68,25 +69,25 @@ _ACCEPT = const(2)
 _REVIEW = const(3)
 _RATE = const(3)
 _DELAY = const(9)
-_TURN = const(25)
-_SIZE = const(30)
-_DUE_PHASE = const(39)
-_FLAT = const(41)
-_FINE = const(47)
-_BEATS = const(58)
-_MEAN_SIZE = const(61)
-_MEAN_FINE = const(62)
-_CLARITY = const(64)
-_NOISE_FINE = const(67)
-_RECENT = const(75)
-_STEADY = const(76)
-_IRREGULARITY = const(77)
-_QUEUED = const(80)
-_REPORTED_AGE = const(81)
-_REPORTED_VERDICT = const(82)
-_REPORTED_INTERVAL = const(83)
-_QUEUE = const(84)
-_FEATURES = const(140)
+_TURN = const(27)
+_SIZE = const(32)
+_DUE_PHASE = const(41)
+_FLAT = const(43)
+_FINE = const(50)
+_BEATS = const(61)
+_MEAN_SIZE = const(64)
+_MEAN_FINE = const(65)
+_CLARITY = const(67)
+_NOISE_FINE = const(70)
+_RECENT = const(78)
+_STEADY = const(79)
+_IRREGULARITY = const(80)
+_QUEUED = const(83)
+_REPORTED_AGE = const(84)
+_REPORTED_VERDICT = const(85)
+_REPORTED_INTERVAL = const(86)
+_QUEUE = const(87)
+_FEATURES = const(143)
 # end
 
 _QUEUE_SLOTS = const(_QUEUE_LENGTH * _ROW)
@@ -114,20 +115,24 @@ def dequeue(state: ptr32) -> int:
 @micropython.viper
 def enqueue(memory: object, verdict: int, peak: int, mismatch: int) -> int:
     state = ptr32(memory)
+    # The clearer the signal, the less a review adds.
+    bar = _CLEAR_BAR - ((state[_CLARITY] - _CLEAR) >> 3)
+    bar = _LOWEST_BAR if bar < _LOWEST_BAR else bar if bar < _BEYOND_DOUBT else _BEYOND_DOUBT
+    age = _AGE_BIAS - ((peak + 128) >> 8)
+    # A sure candidate takes the place of one that led to the same R peak.
+    if verdict >= bar and state[_QUEUED] > 0:
+        if state[_QUEUE - _ROW + _ROW_AGE + state[_QUEUED]] - age <= _SAME_PEAK:
+            state[_QUEUED] -= _ROW
     if state[_QUEUED] == _QUEUE_SLOTS:
         dequeue(memory)
     row = _QUEUE + state[_QUEUED]
-    state[row + _ROW_AGE] = 0
+    state[row + _ROW_AGE] = age
     state[row + _ROW_VERDICT] = verdict + 128
-    state[row + _ROW_PEAK] = peak + _PEAK_BIAS
+    state[row + _ROW_PEAK] = (peak + 128) & 255
     state[row + _ROW_SIZE] = state[_SIZE]
     state[row + _ROW_FINE] = state[_FINE]
     state[row + _ROW_MISMATCH] = mismatch
-    # The clearer the signal, the less a review adds.
-    bar = _CLEAR_BAR - ((state[_CLARITY] - _CLEAR) >> 3)
-    state[row + _ROW_BAR] = 128 + (
-        _LOWEST_BAR if bar < _LOWEST_BAR else bar if bar < _BEYOND_DOUBT else _BEYOND_DOUBT
-    )
+    state[row + _ROW_BAR] = bar + 128
     state[_QUEUED] += _ROW
     return 0
 
@@ -135,8 +140,8 @@ def enqueue(memory: object, verdict: int, peak: int, mismatch: int) -> int:
 @micropython.viper
 def triage(state: ptr32) -> int:
     """What to do now with the oldest candidate."""
-    age = state[_QUEUE + _ROW_AGE]
-    if age >= _LONG_AGO or state[_REPORTED_AGE] - age < _REFRACTORY:
+    age = state[_QUEUE + _ROW_AGE] - _AGE_BIAS
+    if age >= _LONG_AGO or state[_REPORTED_AGE] - state[_QUEUE + _ROW_AGE] < _REFRACTORY:
         return _DROP
     if state[_QUEUE + _ROW_VERDICT] >= state[_QUEUE + _ROW_BAR]:
         return _ACCEPT
@@ -206,6 +211,7 @@ def describe_doubt(memory: object) -> int:
         since = _LONG_AGO
     interval = int(log2(since))
     steady = state[_STEADY] >> 4
+    waited = state[_QUEUE + _ROW_AGE] - _AGE_BIAS
     state[_FEATURES + _DOUBT_VERDICT] = state[_QUEUE + _ROW_VERDICT] - 128
     state[_FEATURES + _DOUBT_SIZE_TO_MEAN] = state[_QUEUE + _ROW_SIZE] - (state[_MEAN_SIZE] >> 4)
     state[_FEATURES + _DOUBT_MISMATCH] = (state[_QUEUE + _ROW_MISMATCH] >> 2) - 32
@@ -217,7 +223,7 @@ def describe_doubt(memory: object) -> int:
     state[_FEATURES + _DOUBT_STEADY_TO_RECENT] = (state[_STEADY] - state[_RECENT]) >> 3
     state[_FEATURES + _DOUBT_IRREGULARITY] = (state[_IRREGULARITY] >> 2) - 32
     state[_FEATURES + _DOUBT_CLARITY] = (state[_CLARITY] - _CLEAR) >> 3
-    state[_FEATURES + _WAIT_TO_STEADY] = int(log2(state[_QUEUE + _ROW_AGE] + 8)) - steady
+    state[_FEATURES + _WAIT_TO_STEADY] = int(log2(waited + 8)) - steady
     state[_FEATURES + _DOUBT_FINE_TO_MEAN] = state[_QUEUE + _ROW_FINE] - (state[_MEAN_FINE] >> 4)
     state[_FEATURES + _DOUBT_FINE_MARGIN] = ((state[_MEAN_FINE] - state[_NOISE_FINE]) >> 4) - 48
     _describe_follower(memory, 0, _RIVAL_SPAN, since, _FEATURES + _RIVAL)
@@ -237,7 +243,7 @@ def report(memory: object, verdict: int) -> int:
     state[_REPORTED_VERDICT] = verdict
 
     # From the point at which this work began: in 256ths of a point, then of a sample.
-    place = state[_QUEUE + _ROW_PEAK] - _PEAK_BIAS - ((age + _LOOK_AHEAD) << 8)
+    place = state[_QUEUE + _ROW_PEAK] - 128 - ((age + (_LOOK_AHEAD - _AGE_BIAS)) << 8)
     place = ((place * state[_RATE]) >> 7) - 2 * state[_DUE_PHASE] - state[_DELAY] + 128
     state[_AGE] = state[_TURN] + 1 - (place >> 8)
     state[_FRACTION] = (place & 255) - 128

@@ -12,14 +12,14 @@ _HISTOGRAM_FULL = const(4096)
 _YOUNG_INTERVALS = const(4)
 # end
 # copied from uqrs.detectors.fusion.layout
-_INTERVALS = const(73)
-_LATEST = const(74)
-_RECENT = const(75)
-_STEADY = const(76)
-_IRREGULARITY = const(77)
-_TOTAL = const(78)
-_LOG_TOTAL = const(79)
-_HISTOGRAM = const(426)
+_INTERVALS = const(76)
+_LATEST = const(77)
+_RECENT = const(78)
+_STEADY = const(79)
+_IRREGULARITY = const(80)
+_TOTAL = const(81)
+_LOG_TOTAL = const(82)
+_HISTOGRAM = const(429)
 # end
 
 _LAST_PLACE = const(_BIN_WIDTH * (_BINS - 1) - 1)

@@ -19,6 +19,12 @@ _PEAK_BEFORE = const(10)
 _PEAK_AFTER = const(9)
 _PEAK_LATE = const(3)
 _HABIT_BEATS = const(4)
+_HABIT_GAIN = const(3)
+_FLAT_TOP = const(22)
+_QRS_SPAN = const(9)
+_HEIGHT_REACH = const(9)
+_EVEN_REPEATS = const(2)
+_BLUNT = const(64)
 # end
 # copied from uqrs.detectors.fusion.layout
 _POINT_MASK = const(63)
@@ -29,17 +35,21 @@ _ITS_CORE = const(27)
 _ITS_SKIRT = const(28)
 _ITS_DETAIL = const(29)
 _TEMPLATE = const(30)
-_CENTRE = const(29)
-_SIZE = const(30)
-_SIGN = const(32)
-_USUAL = const(33)
-_OTHER = const(34)
-_NEAREST = const(35)
-_SIDE = const(72)
-_FEATURES = const(140)
-_LEADER = const(206)
-_TEMPLATES = const(236)
-_POINTS = const(362)
+_CENTRE = const(31)
+_SIZE = const(32)
+_SIGN = const(34)
+_USUAL = const(35)
+_OTHER = const(36)
+_NEAREST = const(37)
+_CREST = const(47)
+_HEIGHT = const(48)
+_FINE = const(50)
+_REPEATS = const(60)
+_SIDE = const(75)
+_FEATURES = const(143)
+_LEADER = const(209)
+_TEMPLATES = const(239)
+_POINTS = const(365)
 # end
 
 _TEMPLATES_END = const(_TEMPLATES + _TEMPLATE_COUNT * _TEMPLATE)
@@ -78,7 +88,8 @@ def locate_peak(memory: object, verdict: int) -> int:
     """The R peak, in 256ths of a point from the candidate: the largest wave near it.
 
     An earlier wave counts for more, and so does one that points as those of the last few beats did,
-    or the marks would hop between R and S.
+    or the marks would hop between R and S. A flat top has its peak in the middle, or they would hop
+    between its edges.
     """
     state = ptr32(memory)
     at = state[_CENTRE] - _PEAK_BEFORE
@@ -86,21 +97,28 @@ def locate_peak(memory: object, verdict: int) -> int:
     peak = at
     tallest = side = 0
     habit = state[_SIDE] - _HABIT_BEATS
+    gain = 2 * _HABIT_GAIN if state[_REPEATS] >= _EVEN_REPEATS else _HABIT_GAIN
     while at <= last:
         height = int(bulge(memory, at, _PEAK_REACH))
         sign = 1 if height > 0 else -1
         height *= sign
         if sign * habit > 0:
-            height += 3 * (height >> 4)
+            height += gain * (height >> 4)
         lead = tallest >> (2 if at > last - (_PEAK_AFTER - _PEAK_LATE) else 4)
         if height > (tallest if at == peak + 1 else tallest + lead):
             tallest = height
             peak = at
             side = sign
         at += 1
+    reach = _PEAK_REACH
+    height = int(bulge(memory, peak, reach)) * side
+    if state[_HEIGHT] - state[_FINE] <= _BLUNT and state[_HEIGHT] - int(log2(height)) > _FLAT_TOP:
+        peak = state[_CENTRE] + state[_CREST] - _QRS_SPAN
+        reach = _HEIGHT_REACH
+        side = 1 if int(bulge(memory, peak, reach)) > 0 else -1
     if verdict > 0 and habit * side < _HABIT_BEATS:
         state[_SIDE] += side
-    return (peak - state[_CENTRE]) * 256 + int(_summit(memory, peak, _PEAK_REACH))
+    return (peak - state[_CENTRE]) * 256 + int(_summit(memory, peak, reach))
 
 
 @micropython.viper

@@ -13,7 +13,7 @@ _OCTAVE = const(32)
 _LONG_AGO = const(1023)
 _REFRACTORY = const(24)
 _OBVIOUS = const(112)
-_HOPELESS = const(-56)
+_HOPELESS = const(-36)
 _SCREEN_SPAN = const(200)
 _OUTLINE = const(24)
 _FINE_REACH = const(2)
@@ -26,11 +26,15 @@ _LEADER_SPAN = const(300)
 _ALIKE = const(10)
 _TWIN_CORE = const(48)
 _TWIN_SKIRT = const(64)
+_ALONE = const(-80)
 _EVEN = const(6)
 _EVEN_REPEATS = const(2)
 _TWIN_REPEATS = const(3)
 _TALL = const(132)
 _KEEN = const(96)
+_T_WAVE_SPAN = const(34)
+_SMALL_T_SPAN = const(50)
+_SMALL_T = const(80)
 _BROAD = const(8)
 _BLUNT = const(64)
 _HIGHEST_DUTY = const(140)
@@ -49,32 +53,33 @@ _ITS_SIGN = const(24)
 _ITS_SIZE = const(25)
 _ITS_CORE = const(27)
 _ITS_SKIRT = const(28)
-_FLOOR = const(7)
-_LEAST_HEIGHT = const(8)
-_CENTRE = const(29)
-_SIZE = const(30)
-_NEXT_SIZE = const(31)
-_SIGN = const(32)
-_GAP = const(36)
-_BEND = const(43)
-_REPEATING = const(44)
-_HEIGHT = const(45)
-_BASE = const(46)
-_FINE = const(47)
-_FLANK = const(48)
-_BEFORE = const(49)
-_AFTER = const(50)
-_THROUGHOUT = const(51)
-_SINCE_LEADER = const(52)
-_SINCE_BEAT = const(53)
-_LEADER_FINE = const(55)
-_LEADER_INTERVAL = const(56)
-_REPEATS = const(57)
-_MEAN_SIZE = const(61)
-_CREDIT = const(65)
-_PREVIOUS_SIZE = const(70)
-_FEATURES = const(140)
-_LEADER = const(206)
+_FLOOR = const(24)
+_LEAST_HEIGHT = const(25)
+_CENTRE = const(31)
+_SIZE = const(32)
+_NEXT_SIZE = const(33)
+_SIGN = const(34)
+_GAP = const(38)
+_BEND = const(45)
+_REPEATING = const(46)
+_CREST = const(47)
+_HEIGHT = const(48)
+_BASE = const(49)
+_FINE = const(50)
+_FLANK = const(51)
+_BEFORE = const(52)
+_AFTER = const(53)
+_THROUGHOUT = const(54)
+_SINCE_LEADER = const(55)
+_SINCE_BEAT = const(56)
+_LEADER_FINE = const(58)
+_LEADER_INTERVAL = const(59)
+_REPEATS = const(60)
+_MEAN_SIZE = const(64)
+_CREDIT = const(68)
+_PREVIOUS_SIZE = const(73)
+_FEATURES = const(143)
+_LEADER = const(209)
 # end
 
 
@@ -108,6 +113,7 @@ def survey(memory: object) -> bool:
             height = value
             highest = offset
     value = int(bulge(memory, centre + highest, _BASE_REACH)) if height else 0
+    state[_CREST] = highest + _QRS_SPAN
     state[_HEIGHT] = height
     state[_BASE] = value if value > 0 else 0 - value
     state[_FINE] = peak
@@ -143,7 +149,9 @@ def repeats_leader(state: ptr32) -> bool:
     repeats = state[_REPEATS]
     if interval == 0:
         repeats = 0
-    elif state[_LEADER + _ITS_CORE] < _TWIN_CORE and state[_LEADER + _ITS_SKIRT] < _TWIN_SKIRT:
+    elif state[_FLANK] - state[_FINE] < _ALONE or (
+        state[_LEADER + _ITS_CORE] < _TWIN_CORE and state[_LEADER + _ITS_SKIRT] < _TWIN_SKIRT
+    ):
         repeats = _TWIN_REPEATS
     elif change * change > _EVEN * _EVEN:
         if repeats:
@@ -169,6 +177,7 @@ def overrule(state: ptr32, verdict: int) -> int:
     height = state[_HEIGHT]
     rejection = verdict if verdict < _HOPELESS else _HOPELESS
     duty = state[_THROUGHOUT] - fine
+    since = state[_SINCE_BEAT]
     if duty > _HIGHEST_DUTY and state[_GAP] < _REFRACTORY:
         rise = size - state[_PREVIOUS_SIZE]
         fall = size - state[_NEXT_SIZE]
@@ -179,11 +188,18 @@ def overrule(state: ptr32, verdict: int) -> int:
             return rejection  # a sine
     if state[_BEND] - size > _SPIKY and size - fine < _SPIKE_BLUNTNESS and duty < _LONE_SPIKE_DUTY:
         return rejection  # a pacemaker's spike
+    if (
+        state[_REPEATS] >= _EVEN_REPEATS
+        and since == state[_SINCE_LEADER]
+        and since < _SMALL_T_SPAN
+        and state[_LEADER_FINE] - fine > (_ALIKE if since < _T_WAVE_SPAN else _SMALL_T)
+    ):
+        return rejection  # the leader's T wave
     if height < state[_FLOOR] + _TALL and fine < state[_FLOOR] + _KEEN:
         if (
             state[_CREDIT] > 0
-            and state[_SINCE_BEAT] > _SCREEN_SPAN
-            and state[_SINCE_BEAT] < _LONG_AGO
+            and since > _SCREEN_SPAN
+            and since < _LONG_AGO
             and (state[_MEAN_SIZE] >> 4) - size > _P_SHORTFALL
             and size - fine > _P_BLUNTNESS
         ):
@@ -193,7 +209,7 @@ def overrule(state: ptr32, verdict: int) -> int:
         and verdict < _OBVIOUS
         and duty <= _HIGHEST_DUTY
         and (state[_BASE] - height <= _BROAD or height - fine <= _BLUNT)  # no T wave,
-        and state[_BEND] - size <= _SPIKY  # no spike,
+        and state[_BEND] - height <= _SPIKY  # no spike,
         and state[_FLANK] - fine <= _ALIKE  # and nothing sharper beside it
     ):
         return _OBVIOUS

@@ -6,6 +6,7 @@ reviews that do not fit wait for that one.
 
 from uqrs.detectors.fusion.candidates import measure_bends
 from uqrs.detectors.fusion.context import (
+    date_from_peak,
     is_obvious,
     note_beat,
     note_candidate,
@@ -34,7 +35,7 @@ _LONG_AGO = const(1023)
 _SCORE_REACH = const(4)
 _LOOK_AHEAD = const(25)
 _OBVIOUS = const(112)
-_HOPELESS = const(-56)
+_HOPELESS = const(-36)
 _DISMISSED = const(-127)
 _CLEAR = const(1024)
 _OUTLINE = const(24)
@@ -43,7 +44,7 @@ _FIRST_PEAK = const(3)
 _HABIT_BEATS = const(4)
 _JUDGE_FIRST_UNITS = const(36)
 _JUDGE_SECOND_UNITS = const(16)
-_REVIEWER_UNITS = const(16)
+_REVIEWER_UNITS = const(32)
 _UNITS_A_TURN = const(4)
 _TURNS_TO_REVIEW = const(3)
 # end
@@ -68,7 +69,8 @@ _REVIEWING = const(8)
 _WAIT = const(0)
 _ACCEPT = const(2)
 _REVIEW = const(3)
-_FLOOR = const(7)
+_LEAST_SCORE = const(7)
+_LEAST_BULGE = const(8)
 _MOST_TURNS = const(10)
 _HEAD = const(12)
 _PHASE = const(15)
@@ -76,41 +78,43 @@ _CLOCK = const(16)
 _SCORE = const(17)
 _BEST = const(18)
 _WAITING = const(21)
-_STAGE = const(24)
-_TURN = const(25)
-_TABLE_AT = const(26)
-_UNIT = const(27)
-_UNITS_END = const(28)
-_CENTRE = const(29)
-_SIZE = const(30)
-_NEAREST = const(35)
-_GAP = const(36)
-_UPTIME = const(38)
-_DUE_PHASE = const(39)
-_DUE_HEAD = const(40)
-_FLAT = const(41)
-_REPEATING = const(44)
-_SINCE_LEADER = const(52)
-_SINCE_BEAT = const(53)
-_SINCE_SURE = const(54)
-_BEAT_VERDICT = const(59)
-_CLARITY = const(64)
-_MEAN_NOISE = const(66)
-_NOISE_FINE = const(67)
-_NOISE_ROUGH = const(68)
-_PREVIOUS_VERDICT = const(71)
-_SIDE = const(72)
-_RECENT = const(75)
-_STEADY = const(76)
-_LOG_TOTAL = const(79)
-_QUEUED = const(80)
-_REPORTED_AGE = const(81)
-_QUEUE = const(84)
-_FEATURES = const(140)
-_LEADER = const(206)
-_TEMPLATES = const(236)
-_FIRST_LAYER = const(326)
-_SECOND_LAYER = const(164)
+_FLOOR = const(24)
+_LEAST_HEIGHT = const(25)
+_STAGE = const(26)
+_TURN = const(27)
+_TABLE_AT = const(28)
+_UNIT = const(29)
+_UNITS_END = const(30)
+_CENTRE = const(31)
+_SIZE = const(32)
+_NEAREST = const(37)
+_GAP = const(38)
+_UPTIME = const(40)
+_DUE_PHASE = const(41)
+_DUE_HEAD = const(42)
+_FLAT = const(43)
+_REPEATING = const(46)
+_SINCE_LEADER = const(55)
+_SINCE_BEAT = const(56)
+_SINCE_SURE = const(57)
+_BEAT_VERDICT = const(62)
+_CLARITY = const(67)
+_MEAN_NOISE = const(69)
+_NOISE_FINE = const(70)
+_NOISE_ROUGH = const(71)
+_PREVIOUS_VERDICT = const(74)
+_SIDE = const(75)
+_RECENT = const(78)
+_STEADY = const(79)
+_LOG_TOTAL = const(82)
+_QUEUED = const(83)
+_REPORTED_AGE = const(84)
+_QUEUE = const(87)
+_FEATURES = const(143)
+_LEADER = const(209)
+_TEMPLATES = const(239)
+_FIRST_LAYER = const(329)
+_SECOND_LAYER = const(167)
 # end
 
 _FIRST_END = const(_FIRST_LAYER + _JUDGE_FIRST_UNITS)
@@ -119,6 +123,8 @@ _SECOND_END = const(_SECOND_LAYER + _JUDGE_SECOND_UNITS)
 
 @micropython.viper
 def start_turns(state: ptr32) -> int:
+    state[_FLOOR] = int(log2(state[_LEAST_SCORE]))
+    state[_LEAST_HEIGHT] = int(log2(state[_LEAST_BULGE]))
     state[_CENTRE] = (0 - _SCORE_REACH) & _CLOCK_MASK
     state[_SINCE_LEADER] = state[_SINCE_BEAT] = state[_SINCE_SURE] = _LONG_AGO
     state[_BEAT_VERDICT] = state[_PREVIOUS_VERDICT] = 128
@@ -126,7 +132,7 @@ def start_turns(state: ptr32) -> int:
     state[_MEAN_NOISE] = state[_NOISE_FINE] = state[_NOISE_ROUGH] = state[_FLOOR] << 4
     state[_RECENT] = state[_STEADY] = 16 * (_HALF_SECOND + _OCTAVE // 2)
     state[_LOG_TOTAL] = 9 * _OCTAVE
-    state[_REPORTED_AGE] = 2 * _LONG_AGO
+    state[_REPORTED_AGE] = 3 * _LONG_AGO
     state[_SIDE] = _HABIT_BEATS
     for template in range(_LEADER, _TEMPLATES + _TEMPLATE_COUNT * _TEMPLATE, _TEMPLATE):
         for index in range(_OUTLINE):
@@ -154,7 +160,7 @@ def _admit(memory: object) -> int:
     size = int(log2(state[_WAITING]))
     state[_SIZE] = size if size > least else least
     age = state[_REPORTED_AGE] + gap
-    state[_REPORTED_AGE] = age if age < 2 * _LONG_AGO else 2 * _LONG_AGO
+    state[_REPORTED_AGE] = age if age < 3 * _LONG_AGO else 3 * _LONG_AGO
     if state[_QUEUED]:
         age_queue(memory, gap)
     if int(screen(memory)):
@@ -177,6 +183,7 @@ def _conclude(memory: object, verdict: int, consulted: bool) -> int:
             absorb(memory, trust)
     if verdict > _HOPELESS:
         peak = int(locate_peak(memory, verdict))
+        date_from_peak(memory, peak)
         if (state[_UPTIME] - 1 - _SCORE_REACH) * 256 + peak >= _FIRST_PEAK * 256:
             enqueue(memory, verdict, peak, mismatch)
     return _SORTING
@@ -188,7 +195,7 @@ def _settle_oldest(memory: object) -> bool:
     state = ptr32(memory)
     if state[_STAGE] == _REVIEWING:
         early = state[_UNIT] == _FIRST_LAYER
-        state[_UNITS_END] = state[_UNIT] + 2 * _UNITS_A_TURN
+        state[_UNITS_END] = state[_UNIT] + _REVIEWER_UNITS // 2
         run_groups(memory, REVIEWER, _FEATURES, _FEATURES + _REVIEWER_FEATURES)
         if early:
             return False

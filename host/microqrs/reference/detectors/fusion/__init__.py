@@ -145,7 +145,8 @@ def _decide(
         else:
             verdict, mismatch, turn = _examine(candidate, context, templates, judge)
             if verdict > rule.HOPELESS:
-                peak, side = shape.locate_peak(points, now - origin, context["side"])
+                peak, side = shape.locate_peak(points, now - origin, candidate, context)
+                memory.date_from_peak(context, peak)
                 context["side"] = clip(context["side"] + side * (verdict > 0), rule.HABIT_BEATS)
                 if 256 * now + peak >= rule.FIRST_PEAK * 256:
                     review.enqueue(queue, entries, context, candidate, verdict, peak, mismatch)

@@ -53,6 +53,7 @@ CANDIDATE = np.dtype(
         ("sign", np.int64),
         ("outline", np.int64, rule.OUTLINE),
         ("height", np.int64),
+        ("crest", np.int64),  # points from the candidate to where it has that height
         ("breadth", np.int64),  # its base against its height
         ("fine", np.int64),  # the peak of the fine band. Against that:
         ("flank", np.int64),  # the peak outside the QRS,
@@ -196,6 +197,18 @@ def note_verdict(context: np.void, candidate: np.void, verdict: int, consulted: 
         context["credit"] = rule.CREDIT_BEATS
     elif verdict > rule.ENDS_CREDIT:
         context["credit"] = 0
+
+
+@helper
+def date_from_peak(context: np.void, peak: int) -> None:
+    """Count the ages that this candidate has just reset from its R peak, if that came first.
+
+    Or a candidate at the end of one wide QRS would hide one at the start of the next.
+    """
+    late = max(-peak, 0) >> 8
+    context["since_leader"] = context["since_leader"] or late
+    context["since_beat"] = context["since_beat"] or late
+    context["since_sure"] = context["since_sure"] or late
 
 
 @helper

@@ -11,10 +11,10 @@ from uqrs.detectors.fusion import thresholds as rule
 
 ENTRY = np.dtype(
     [
-        ("point", np.int64),
+        ("point", np.int64),  # the nearest to its R peak
         ("verdict", np.int64),
         ("margin", np.int64),  # of the verdict over what needs no review
-        ("peak", np.int64),  # in 256ths of a point from the candidate
+        ("peak", np.int64),  # in 256ths of a point from there
         ("size", np.int64),
         ("mismatch", np.int64),
         ("fine", np.int64),
@@ -41,15 +41,20 @@ def enqueue(
     peak: int,
     mismatch: int,
 ) -> None:
+    # The clearer the signal, the less a review adds.
+    bar = rule.CLEAR_BAR - ((context["clarity"] - rule.CLEAR) >> 3)
+    margin = verdict - max(rule.LOWEST_BAR, min(rule.BEYOND_DOUBT, bar))
+    points = (peak + 128) >> 8
+    point = candidate["point"] + points
+    # A sure candidate takes the place of one that led to the same R peak.
+    if margin >= 0 and queue["length"]:
+        queue["length"] -= point - entries[queue["length"] - 1]["point"] <= rule.SAME_PEAK
     if queue["length"] == rule.QUEUE_LENGTH:
         dequeue(queue, entries)
     entry = entries[queue["length"]]
-    entry["point"], entry["size"] = candidate["point"], candidate["size"]
-    entry["verdict"], entry["peak"], entry["mismatch"] = verdict, peak, mismatch
-    entry["fine"] = candidate["fine"]
-    # The clearer the signal, the less a review adds.
-    bar = rule.CLEAR_BAR - ((context["clarity"] - rule.CLEAR) >> 3)
-    entry["margin"] = verdict - max(rule.LOWEST_BAR, min(rule.BEYOND_DOUBT, bar))
+    entry["point"], entry["peak"] = point, peak - 256 * points
+    entry["verdict"], entry["margin"], entry["mismatch"] = verdict, margin, mismatch
+    entry["size"], entry["fine"] = candidate["size"], candidate["fine"]
     queue["length"] += 1
 
 

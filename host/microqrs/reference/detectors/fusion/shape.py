@@ -45,20 +45,27 @@ def _summit(points: Integers, at: int, reach: int) -> int:
 
 
 @helper
-def locate_peak(points: Integers, at: int, habit: int) -> tuple[int, int]:
+def locate_peak(points: Integers, at: int, candidate: np.void, context: np.void) -> tuple[int, int]:
     """The R peak, in 256ths of a point from the candidate, and its sign: the largest wave nearby.
 
-    An earlier wave counts for more, and so does one with the sign of `habit`, or the marks would
-    hop between R and S.
+    An earlier wave counts for more, and so does one with the sign of the last few, or the marks
+    would hop between R and S. A flat top has its peak in the middle, or they would hop between its
+    edges.
     """
+    gain = rule.HABIT_GAIN * (2 if context["repeats"] >= rule.EVEN_REPEATS else 1)
     peak, tallest, side = at - rule.PEAK_BEFORE, 0, 0
     for point in range(at - rule.PEAK_BEFORE, at + rule.PEAK_AFTER + 1):
         wave = bulge(points, point, rule.PEAK_REACH)
-        height = abs(wave) + (3 * (abs(wave) >> 4) if wave * habit > 0 else 0)
+        height = abs(wave) + (gain * (abs(wave) >> 4) if wave * context["side"] > 0 else 0)
         lead = 0 if point == peak + 1 else tallest >> (2 if point > at + rule.PEAK_LATE else 4)
         if height > tallest + lead:
             peak, tallest, side = point, height, 1 if wave > 0 else -1
-    return 256 * (peak - at) + _summit(points, peak, rule.PEAK_REACH), side
+    reach = rule.PEAK_REACH
+    steep = candidate["height"] - candidate["fine"] <= rule.BLUNT
+    if steep and candidate["height"] - log2(abs(bulge(points, peak, reach))) > rule.FLAT_TOP:
+        peak, reach = at + candidate["crest"], rule.HEIGHT_REACH
+        side = 1 if bulge(points, peak, reach) > 0 else -1
+    return 256 * (peak - at) + _summit(points, peak, reach), side
 
 
 @helper

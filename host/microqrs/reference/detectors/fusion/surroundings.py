@@ -16,7 +16,7 @@ from uqrs.detectors.fusion import thresholds as rule
 @helper
 def survey(points: Integers, at: int, candidate: np.void) -> None:
     """Measure the fine band within the QRS and on either side, and the wave's height and base."""
-    peak = flank = before = within = after = height = base = 0
+    peak = flank = before = within = after = height = base = crest = 0
     for point in range(at - rule.FINE_SPAN, at + rule.FINE_SPAN + 1):
         value = abs(bulge(points, point, rule.FINE_REACH)) >> rule.FINE_SHIFT
         if point < at - rule.QRS_SPAN:
@@ -28,13 +28,14 @@ def survey(points: Integers, at: int, candidate: np.void) -> None:
             wave = abs(bulge(points, point, rule.HEIGHT_REACH))
             if wave > height:
                 height, base = wave, abs(bulge(points, point, rule.BASE_REACH))
+                crest = point - at
     level = log2(peak)
     candidate["fine"] = level + rule.FINE_SHIFT * rule.OCTAVE
     candidate["flank"] = log2(flank) - level
     candidate["before"] = log2(before + (peak >> 3)) - level
     candidate["after"] = log2(after + (peak >> 3)) - level
     candidate["duty"] = log2(before + within + after) - level
-    candidate["height"] = log2(height)
+    candidate["height"], candidate["crest"] = log2(height), crest
     candidate["breadth"] = log2(base) - log2(height)
 
 
@@ -51,7 +52,8 @@ def repeats_leader(context: np.void, leader: np.void, candidate: np.void) -> boo
     candidate["size_to_leader"] = growth
     if not (alike or lead > (0 if in_span else rule.ALIKE) or since > rule.LEADER_SPAN):
         return False
-    if alike and leader["core"] < rule.TWIN_CORE and leader["skirt"] < rule.TWIN_SKIRT:
+    twin = leader["core"] < rule.TWIN_CORE and leader["skirt"] < rule.TWIN_SKIRT
+    if alike and (twin or candidate["flank"] < rule.ALONE):
         context["repeats"] = rule.TWIN_REPEATS
     elif alike and abs(log2(since) - context["leader_interval"]) <= rule.EVEN:
         context["repeats"] += context["repeats"] < rule.EVEN_REPEATS
@@ -82,15 +84,23 @@ def overrule(context: np.void, candidate: np.void, repeats: bool, verdict: int) 
         and (context["mean_size"] >> 4) - size > rule.P_SHORTFALL
         and size - fine > rule.P_BLUNTNESS
     )
-    like_spike = candidate["sharpness"] - size > rule.SPIKY
     lone_spike = (
-        like_spike
+        candidate["sharpness"] - size > rule.SPIKY
         and size - fine < rule.SPIKE_BLUNTNESS
         and candidate["duty"] < rule.LONE_SPIKE_DUTY
     )
-    if (in_sine and context["gap"] < rule.REFRACTORY) or p_wave_in_standstill or lone_spike:
+    since = context["since_leader"]
+    leaders_t_wave = (
+        context["repeats"] >= rule.EVEN_REPEATS
+        and context["since_beat"] == since < rule.SMALL_T_SPAN
+        and context["leader_fine"] - fine
+        > (rule.ALIKE if since < rule.T_WAVE_SPAN else rule.SMALL_T)
+    )
+    in_sine = in_sine and context["gap"] < rule.REFRACTORY
+    if in_sine or p_wave_in_standstill or lone_spike or leaders_t_wave:
         return min(verdict, rule.HOPELESS)
     like_t_wave = candidate["breadth"] > rule.BROAD and height - fine > rule.BLUNT
+    like_spike = candidate["sharpness"] - height > rule.SPIKY
     outdone = candidate["flank"] > rule.ALIKE
     if repeats and not (low or unending or like_t_wave or like_spike or outdone):
         return max(verdict, rule.OBVIOUS)
