@@ -71,6 +71,7 @@ def optimised(text: str, machine: Any) -> Any:
     # Code takes a board's heap.
     tuning.loop_unrolling = tuning.loop_interleaving = False
     tuning.loop_vectorization = tuning.slp_vectorization = False
+    tuning.inlining_threshold = 100  # under half the usual
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     return module
