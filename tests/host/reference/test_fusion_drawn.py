@@ -7,6 +7,7 @@ import microqrs
 from microqrs.evaluate.matching import Score, match_beats
 from microqrs.records.recording import Annotations
 from microqrs.records.synthetic import Wave, draw_beats
+from microqrs.records.testwaves import _pacing_pulse
 from microqrs.reference.detectors import fusion
 from tools.drawn_waves import SHAPES, TRAINED_SHAPES, UNSEEN_SHAPES, DrawnWave
 from tools.fusion_table import faults, random_waves
@@ -82,6 +83,14 @@ def test_sines_and_lone_waves_give_no_beats(rate_hz, kind):
     found_s = microqrs.detect(signal_mv, rate_hz).time_s
     # A sine's abrupt start and end may pass for a beat.
     assert found_s[(found_s > 0.3) & (found_s < DURATION_S - 0.3)].tolist() == []
+
+
+@pytest.mark.parametrize(("pulse_mv", "pulse_ms"), [(2, 2), (-2, 2), (10, 0.5), (700, 0.1)])
+def test_pacing_pulses_that_ring_from_resampling_give_no_beats(rate_hz, pulse_mv, pulse_ms):
+    clock_ms = np.arange(1000 * DURATION_S)
+    pulse = _pacing_pulse(pulse_mv, pulse_ms)
+    signal_mv = sum(pulse(clock_ms - start_ms) for start_ms in np.arange(500, 19_500, 750.7))
+    assert microqrs.detect(signal_mv, 1000, rate_hz=rate_hz).time_s.tolist() == []
 
 
 @pytest.mark.parametrize("qrs_ms", [40, 80, 120])

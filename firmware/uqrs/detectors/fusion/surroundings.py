@@ -43,6 +43,7 @@ _P_SHORTFALL = const(64)
 _P_BLUNTNESS = const(36)
 _SPIKY = const(-64)
 _SPIKE_BLUNTNESS = const(16)
+_RINGING = const(-88)
 _LONE_SPIKE_DUTY = const(80)
 # end
 # copied from uqrs.detectors.fusion.features
@@ -60,6 +61,7 @@ _SIZE = const(32)
 _NEXT_SIZE = const(33)
 _SIGN = const(34)
 _GAP = const(38)
+_ROUGH = const(44)
 _BEND = const(45)
 _REPEATING = const(46)
 _CREST = const(47)
@@ -209,7 +211,11 @@ def overrule(state: ptr32, verdict: int) -> int:
         and verdict < _OBVIOUS
         and duty <= _HIGHEST_DUTY
         and (state[_BASE] - height <= _BROAD or height - fine <= _BLUNT)  # no T wave,
-        and state[_BEND] - height <= _SPIKY  # no spike,
+        and state[_BEND] - height <= _SPIKY  # no spike, nor one that rings,
+        and (
+            size - fine >= _SPIKE_BLUNTNESS
+            or (state[_BEND] - size <= _RINGING and state[_ROUGH] - size <= _RINGING)
+        )
         and state[_FLANK] - fine <= _ALIKE  # and nothing sharper beside it
     ):
         return _OBVIOUS

@@ -99,6 +99,7 @@ P_SHORTFALL = const(2 * OCTAVE)
 P_BLUNTNESS = const(OCTAVE + 4)  # the fine band under the size
 SPIKY = const(-2 * OCTAVE)  # the sharpest bend against the size
 SPIKE_BLUNTNESS = const(OCTAVE // 2)
+RINGING = const(-3 * OCTAVE + 8)  # the bends of a resampled spike, against its size
 LONE_SPIKE_DUTY = const(2 * OCTAVE + 16)
 
 # The histogram of intervals.

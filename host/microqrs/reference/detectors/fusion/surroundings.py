@@ -100,7 +100,11 @@ def overrule(context: np.void, candidate: np.void, repeats: bool, verdict: int) 
     if in_sine or p_wave_in_standstill or lone_spike or leaders_t_wave:
         return min(verdict, rule.HOPELESS)
     like_t_wave = candidate["breadth"] > rule.BROAD and height - fine > rule.BLUNT
-    like_spike = candidate["sharpness"] - height > rule.SPIKY
+    # Hum is rough too, so this leaves a candidate to the judge, and is no veto.
+    rings = max(candidate["sharpness"], candidate["roughness"]) - size > rule.RINGING
+    like_spike = candidate["sharpness"] - height > rule.SPIKY or (
+        rings and size - fine < rule.SPIKE_BLUNTNESS
+    )
     outdone = candidate["flank"] > rule.ALIKE
     if repeats and not (low or unending or like_t_wave or like_spike or outdone):
         return max(verdict, rule.OBVIOUS)
