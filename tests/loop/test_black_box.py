@@ -112,7 +112,7 @@ def test_an_interrupt_counts_pulses_between_ticks_and_is_given_back():
             self.handler, self.trigger = handler, trigger
 
     pin = Pin()
-    front_end = BeatPin(pin)
+    front_end = BeatPin([pin])
     front_end.start(250)
     for _ in range(3):
         pin.handler(pin)

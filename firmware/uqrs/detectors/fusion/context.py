@@ -154,9 +154,10 @@ def date_from_peak(state: ptr32, peak: int) -> int:
     Or a candidate at the end of one wide QRS would hide one at the start of the next.
     """
     if peak < 0:
+        age = (0 - peak) >> 8
         for slot in range(_SINCE_LEADER, _SINCE_SURE + 1):
             if state[slot] == 0:
-                state[slot] = (0 - peak) >> 8
+                state[slot] = age
     return 0
 
 
