@@ -9,5 +9,8 @@ def samples_in(duration_ms: int, fs: int) -> int:
 
 
 def zeros(typecode: str, length: int) -> "array[int]":
-    """Of "h", "H" or "i". One that grew from an iterator would keep room to spare."""
-    return array(typecode, bytes(length * (4 if typecode == "i" else 2)))
+    """In one exact block. From bytes it would need two, and from an iterator it would grow."""
+    values = array(typecode, range(length))
+    for index in range(length):
+        values[index] = 0
+    return values

@@ -78,25 +78,31 @@ def make(
         return stage(settings, emit)
     wanted = "uqrs.detectors." + str(settings.get("detector", DEFAULT)).replace("-", "_")
     analyses = {cost for key, cost in _ANALYSES.items() if settings.get(key)}
-    if wanted not in sys.modules or analyses:
+    kept = wanted if wanted in sys.modules else ""  # once unloaded, it may never fit again
+    if analyses or not kept:
         _make_room(wanted, analyses, to_come_bytes)
     _made_plain = _runs_plain() and bool(analyses or wanted not in (_set_aside or ()))
     try:
         return stage(settings, emit)
     except (MemoryError, ImportError):  # a twin lacks what was compiled into its neighbour
-        if _IS_ESP32:
+        if _IS_ESP32 and (analyses or not kept):
             _switch_to_plain()
-        unload_idle()
-    _made_plain = _runs_plain()
-    return stage(settings, emit)
+            _made_plain = _runs_plain()
+        unload_idle(kept)
+        _take_back(wanted)
+    try:
+        return stage(settings, emit)
+    except MemoryError:
+        unload_idle(kept)  # so that the profile's own measurement finds room again
+        raise
 
 
-def unload_idle() -> None:
-    """Forget the detectors and analyses whose memory can be had back."""
+def unload_idle(kept: str = "") -> None:
+    """Forget the detectors and analyses whose memory can be had back, but for one detector."""
     if _IS_ESP32 and not _runs_plain():
         return
     for name in list(sys.modules):
-        if _is_optional(name):
+        if _is_optional(name) and not (name + ".").startswith(kept + "."):
             unload(name)
     gc.collect()
 
@@ -134,8 +140,12 @@ def _make_room(wanted: str, analyses: "set[tuple[str, int]]", to_come_bytes: int
     if wanted not in sys.modules:
         if _runs_plain() or free["free_heap_bytes"] < 2 * _RESERVE_BYTES:
             unload_idle()
-        if _set_aside and wanted in _set_aside:
-            sys.modules.update(_set_aside)
+        _take_back(wanted)
+
+
+def _take_back(wanted: str) -> None:
+    if _set_aside and wanted in _set_aside:
+        sys.modules.update(_set_aside)
 
 
 def _is_optional(module: str) -> bool:

@@ -4,15 +4,19 @@ from pathlib import Path
 
 import pytest
 
-from microqrs.common.errors import LinkError
+from microqrs.common.errors import LinkError, ShortOfMemoryError
 from microqrs.common.settings import Settings
 from microqrs.device import builds
 from microqrs.device.link.injection import Injection
 from microqrs.device.link.live import Live
+from microqrs.events import Beat
+from microqrs.records import open_record
 from microqrs.reference.pipeline import reference_events
-from support.live import assert_as_the_reference, frames_of, notices_of, profile
+from microqrs.views.monitor.feeds import BoardFeed, PlaybackFeed
+from support.commands import microqrs
+from support.live import assert_as_the_reference, frames_of, notices_of, of_kind, profile
 from support.signals import ecg_counts
-from support.stand_in_board import StandInBoard
+from support.stand_in_board import StandInBoard, as_target
 from uqrs import protocol
 from uqrs.detectors import NAMES
 
@@ -55,6 +59,14 @@ def make(settings, emit):
         raise MemoryError
     return pipeline(settings, emit)
 uqrs.measurement.Pipeline = make
+"""
+NO_ROOM_FOR_BOUNDARIES = """
+import uqrs.pipeline
+def boundaries(settings, fs, emit):
+    if settings.get("boundaries"):
+        import uqrs.analysis.boundaries
+        raise MemoryError
+uqrs.pipeline._boundaries = boundaries
 """
 
 
@@ -160,6 +172,54 @@ def test_without_room_for_the_detector_the_links_go_on_and_the_watchdog_is_fed()
             pass
         board.run(5)
         assert board.ask("ended, watchdog.longest_ms < 500") == ["", True]
+
+
+@pytest.mark.parametrize("free_code_bytes", [10_000, 100_000])
+def test_an_analysis_that_does_not_fit_leaves_the_detector_loaded_and_nothing_else(free_code_bytes):
+    with esp32(f"free_code_bytes = {free_code_bytes}" + NO_ROOM_FOR_BOUNDARIES, True) as board:
+        board.do("first = sys.modules['uqrs.detectors.fusion']")
+        with pytest.raises(ShortOfMemoryError, match="try fewer analyses"):
+            replays(board, Settings(boundaries=True))
+        assert replays(board, Settings())
+        assert board.ask("first is sys.modules['uqrs.detectors.fusion']")
+        assert "uqrs.analysis.boundaries" not in board.ask(LOADED)
+
+
+def test_replay_leaves_out_boundaries_that_do_not_fit_unless_they_were_asked_for(monkeypatch):
+    with esp32(NO_ROOM_FOR_BOUNDARIES) as board, monkeypatch.context() as patch:
+        patch.setattr(board, "close", lambda: None)
+        command = ("replay", "demo", "--seconds", "8", "--target", as_target(board, patch))
+        outcome = microqrs(*command, "--json")
+        assert outcome.json["beats"] > 5 and outcome.json["mismatches"] == 0
+        assert "too little memory for QRS boundaries" in outcome.err
+        assert "too little memory" in microqrs(*command, "--boundaries").refusal(3)
+
+
+@pytest.mark.parametrize(
+    "feed",
+    [
+        lambda **asked: BoardFeed(duration_s=6, **asked),
+        lambda **asked: PlaybackFeed(open_record("demo", seconds=6), Settings(), speed=99, **asked),
+    ],
+    ids=["live", "playback"],
+)
+def test_so_does_the_monitor(feed, monkeypatch):
+    monkeypatch.setattr("microqrs.views.monitor.feeds._Pace.spend", lambda *_: None)
+    with esp32(NO_ROOM_FOR_BOUNDARIES) as board:
+        with (unasked := feed()).join(board.connect(), board.identity):
+            assert any(of_kind(items, Beat) for items in list(unasked.read(0)))
+        with pytest.raises(ShortOfMemoryError):
+            feed(boundaries=True).join(board.connect(), board.identity).__enter__()
+
+
+def test_an_array_is_made_without_a_copy():
+    with esp32() as board:
+        board.do(
+            "import gc, uqrs.arrays\ngc.collect()\nbefore = gc.mem_alloc()\n"
+            "made = uqrs.arrays.zeros('i', 1000)\ntaken = gc.mem_alloc() - before"
+        )
+        taken_bytes, values = board.ask("taken, list(made)")
+    assert 4000 <= taken_bytes < 5000 and values == [0] * 1000
 
 
 def test_a_radio_that_reset_the_board_is_left_off_the_next_time():

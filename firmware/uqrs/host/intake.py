@@ -23,8 +23,9 @@ class Injection:
             from uqrs.bench import Stopwatch
 
             stage = Stopwatch
-        self._samples = array("h", bytes(protocol.MAX_BODY_BYTES))
+        # First, while the room that the board's own pipeline left is in one piece.
         self._pipeline = memory.make(stage, settings, emit)
+        self._samples = array("h", bytes(protocol.MAX_BODY_BYTES))
 
     def take(self, frame: bytearray) -> None:
         self._pipeline.process(self._samples, 0, framing.unpack_samples(frame, self._samples))

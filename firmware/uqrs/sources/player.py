@@ -1,13 +1,13 @@
 """Playing the host's samples through a DAC, one for each tick of the sample clock."""
 
-from array import array
-
+from uqrs.arrays import zeros
 from uqrs.protocol import COUNTER_MASK, PLAY_AHEAD_SAMPLES, POSITION_MASK
 from uqrs.sources.sampler import HEAD
 from uqrs.viper import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Callable
     from typing import Any
 
@@ -44,7 +44,7 @@ class Player:
         self.unplayed_samples = 0
         self._write = write
         self._sampler_state = sampler_state
-        self._ring = array("h", bytes(2 * (_RING_MASK + 1)))
+        self._ring = zeros("h", _RING_MASK + 1)
         self._filled = 0
         self._read: Callable[[], int] | None = None
 

@@ -37,8 +37,7 @@ def replay(
     if out:
         records.check_output(out, [record])
     recording = run_options.open(record)
-    with output.progress_bar(record) as progress:
-        run = run_options.run(recording, progress)
+    run, run_options = scoring_options.run_what_fits(run_options, record, recording)
     evaluation = scoring.evaluate_run(record, run, run_options, outputs)
     beside = scoring.score_ours_beside(evaluation)
     (_print_json if as_json else _print_text)(run, evaluation.scores, run_options.subject, beside)

@@ -36,8 +36,7 @@ def report(record: str, run_options: "RunOptions", out: Path | None) -> int:
         return 0
     recording = run_options.open(record)
     outputs = Outputs("report", out or Path(f"{recording.name}-report.html"))
-    with output.progress_bar(record) as progress:
-        run = run_options.run(recording, progress)
+    run, run_options = scoring_options.run_what_fits(run_options, record, recording)
     passed = outputs.write(evaluate_run(record, run, run_options, outputs))
     output.print_line(click.format_filename(str(outputs.page)))
     output.tell_accounts({record: run.account})

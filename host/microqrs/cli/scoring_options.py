@@ -2,15 +2,23 @@
 
 import dataclasses
 import functools
+import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from microqrs.cli import options, output
 from microqrs.cli.measurements import measurement_options
 from microqrs.cli.options import PATH, POSITIVE, Command, Number
+from microqrs.common.errors import ShortOfMemoryError
+
+if TYPE_CHECKING:
+    from microqrs import Recording, Run
+    from microqrs.api.scoring import RunOptions
+
+_log = logging.getLogger(__name__)
 
 
 class _Delay(Number):
@@ -93,6 +101,22 @@ def run_options(
         return with_run_options
 
     return decorate
+
+
+def run_what_fits(
+    chosen: "RunOptions", record: str, recording: "Recording"
+) -> "tuple[Run, RunOptions]":
+    """The run and its options. Boundaries that were not asked for give way on a full board."""
+    try:
+        with output.progress_bar(record) as progress:
+            return chosen.run(recording, progress), chosen
+    except ShortOfMemoryError:
+        source = click.get_current_context().get_parameter_source("boundaries")
+        if source is not click.core.ParameterSource.DEFAULT or not chosen.settings.boundaries:
+            raise
+    _log.warning("the board has too little memory for QRS boundaries, so they are left out")
+    settings = dataclasses.replace(chosen.settings, boundaries=False)
+    return run_what_fits(dataclasses.replace(chosen, settings=settings), record, recording)
 
 
 def output_options(command: Command) -> Command:

@@ -15,3 +15,7 @@ class LinkError(MicroqrsError):
     """The board, or the link to it, failed."""
 
     exit_status = 3
+
+
+class ShortOfMemoryError(LinkError):
+    """The board has no room for what it was asked, but may have for less."""

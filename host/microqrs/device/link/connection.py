@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from microqrs.common.errors import InputError, LinkError
+from microqrs.common.errors import InputError, LinkError, ShortOfMemoryError
 from microqrs.common.text import printable
 from microqrs.device.link.frames import Frame, FrameParser, encode
 from microqrs.device.link.transport import Transport, last_error
@@ -93,6 +93,11 @@ class Connection:
                 reason = printable(frame.body[1:].decode(errors="replace"))
                 if frame.body[:1] == bytes([protocol.REFUSED]):
                     raise InputError(f"{self.transport.name} refused: {reason}")
+                if reason.startswith("MemoryError"):
+                    raise ShortOfMemoryError(
+                        f"{self.transport.name} has too little memory for this ({reason}); "
+                        "try fewer analyses, a smaller detector or a profile without BLE"
+                    )
                 raise LinkError(f"{self.transport.name} failed: {reason}")
             step = (frame.sequence - self._received_sequence) & 0xFF
             self._received_sequence = frame.sequence

@@ -4,12 +4,12 @@ import math
 import sys
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from microqrs.common.errors import InputError, LinkError
+from microqrs.common.errors import InputError, LinkError, ShortOfMemoryError
 from microqrs.common.settings import Settings
 from microqrs.device.link.connection import Connection, Identity
 from microqrs.device.link.injection import Injection
@@ -117,7 +117,7 @@ class BoardFeed(Feed):
         yield self._live.stop()
 
     def _join_for_most(self, connection: Connection, identity: Identity, stack: ExitStack) -> bool:
-        """A link may refuse commands or the ECG, as a radio does unless its profile allows them."""
+        """A radio may refuse commands or the ECG, and a board may lack room for boundaries."""
         # Without viper, measuring boundaries is slow enough to lose ticks.
         unasked = [True, False] if identity.emitter == "viper" else [False]
         requests = [
@@ -132,7 +132,7 @@ class BoardFeed(Feed):
             live = Live(connection, self._settings, has_ecg, self._rate_hz, analyses=analyses)
             try:
                 self._live = stack.enter_context(live)
-            except InputError:
+            except (InputError, ShortOfMemoryError):
                 if not requests:
                     raise
                 connection.greet()
@@ -161,6 +161,7 @@ class PlaybackFeed(Feed):
             raise InputError(f"{recording.name} holds no samples to play")
         classes = classes or settings.classes
         self._settings = replace(settings, boundaries=boundaries is not False, classes=classes)
+        self._boundaries_unasked = boundaries is None
         self.speed = speed
         self.duration_s = min(
             duration_s, math.inf if loop else signal.sample_count / signal.rate_hz
@@ -177,8 +178,14 @@ class PlaybackFeed(Feed):
 
     @contextmanager
     def join(self, connection: Connection, identity: Identity) -> Iterator[Source]:
-        body = self._settings.start_body(self._signal.rate_hz, self._signal.counts_per_mv)
-        self._injection = Injection(connection, body)
+        try:
+            self._injection = Injection(connection, self._start_body())
+        except ShortOfMemoryError:
+            if not (self._boundaries_unasked and self._settings.boundaries):
+                raise
+            self._settings = replace(self._settings, boundaries=False)
+            connection.greet()
+            self._injection = Injection(connection, self._start_body())
         yield self._source
 
     def read(self, start: int) -> Iterator[list[Item]]:
@@ -193,6 +200,9 @@ class PlaybackFeed(Feed):
             yield [Samples(sent, counts), *self._injection.feed(counts)]
             sent += len(counts)
         yield [*self._injection.finish()]
+
+    def _start_body(self) -> Mapping[str, object]:
+        return self._settings.start_body(self._signal.rate_hz, self._signal.counts_per_mv)
 
     def _blocks(self, start: int) -> Iterator[Counts]:
         """The record from `start`, over and over."""
