@@ -23,17 +23,13 @@ PLAIN_FAULT = b"short of memory, the board runs plain Python, which is slower"
 _PACKAGES = ("uqrs.detectors", "uqrs.analysis")
 # Every pipeline is made of these.
 _CORE = ("uqrs.detectors.base", "uqrs.analysis.rhythm", "uqrs.analysis.status")
-# For each switch: the module that shows it to be loaded, and its code for Xtensa with its helpers'.
-_ANALYSES = {
-    "boundaries": ("boundaries", 26_000),
-    "compress": ("boundaries", 26_000),
-    "fibrillation": ("fibrillation", 3_000),
-    "classes": ("classes", 16_000),
-}
-_CODE_RESERVE_BYTES = const(4_000)  # for the user's own viper
+_ANALYSES = ("boundaries", "compress", "fibrillation", "classes")
 _RESERVE_BYTES = const(20_000)  # for the user's program, a host's session and the runtime
 _IS_BOARD = hasattr(gc, "mem_free")
 _IS_ESP32 = sys.platform == "esp32"
+
+if _IS_ESP32:
+    from uqrs import code_room
 
 _heap: "Any" = gc
 _made_plain = False
@@ -57,9 +53,7 @@ def free_bytes() -> "dict[str, int]":
     gc.collect()
     free = {"free_heap_bytes": _heap.mem_free()}  # with what an ESP32's heap may still grow into
     if _IS_ESP32:
-        import esp32
-
-        free["free_code_bytes"] = sum(area[1] for area in esp32.idf_heap_info(esp32.HEAP_EXEC))
+        free["free_code_bytes"] = code_room.free_bytes()
     return free
 
 
@@ -77,11 +71,11 @@ def make(
     if not _IS_BOARD:
         return stage(settings, emit)
     wanted = "uqrs.detectors." + str(settings.get("detector", DEFAULT)).replace("-", "_")
-    analyses = {cost for key, cost in _ANALYSES.items() if settings.get(key)}
+    analyses = any(map(settings.get, _ANALYSES))
     kept = wanted if wanted in sys.modules else ""  # once unloaded, it may never fit again
     if analyses or not kept:
-        _make_room(wanted, analyses, to_come_bytes)
-    _made_plain = _runs_plain() and bool(analyses or wanted not in (_set_aside or ()))
+        _make_room(wanted, settings, to_come_bytes)
+    _made_plain = _runs_plain() and (analyses or wanted not in (_set_aside or ()))
     try:
         return stage(settings, emit)
     except (MemoryError, ImportError):  # a twin lacks what was compiled into its neighbour
@@ -119,26 +113,13 @@ def unload(package: str) -> None:
         delattr(sys.modules[parent], name)
 
 
-def _make_room(wanted: str, analyses: "set[tuple[str, int]]", to_come_bytes: int) -> None:
-    free = free_bytes()
-    if _IS_ESP32:
-        import esp32
-
-        need_bytes = 0 if wanted in sys.modules else _file_bytes(wanted)
-        for module, code_bytes in analyses:
-            if "uqrs.analysis." + module not in sys.modules:
-                need_bytes += code_bytes
-        # The heap's figure counts only the largest of the blocks that it can grow into.
-        areas = esp32.idf_heap_info(esp32.HEAP_DATA)
-        other_bytes = sum(area[1] for area in areas) - max(area[2] for area in areas)
-        left_bytes = min(
-            free["free_code_bytes"] - _CODE_RESERVE_BYTES,
-            free["free_heap_bytes"] + other_bytes - to_come_bytes - _RESERVE_BYTES,
-        )
-        if need_bytes and left_bytes < need_bytes:
-            _switch_to_plain()
+def _make_room(wanted: str, settings: "dict[str, Any]", to_come_bytes: int) -> None:
+    heap_bytes = free_bytes()["free_heap_bytes"]
+    spare_bytes = heap_bytes - to_come_bytes - _RESERVE_BYTES
+    if _IS_ESP32 and not code_room.fits(wanted, settings, spare_bytes):
+        _switch_to_plain()
     if wanted not in sys.modules:
-        if _runs_plain() or free["free_heap_bytes"] < 2 * _RESERVE_BYTES:
+        if _runs_plain() or heap_bytes < 2 * _RESERVE_BYTES:
             unload_idle()
         _take_back(wanted)
 
@@ -152,37 +133,14 @@ def _is_optional(module: str) -> bool:
     return ".".join(module.split(".")[:2]) in _PACKAGES and module not in _PACKAGES + _CORE
 
 
-def _file_bytes(module: str) -> int:
-    """Of a module's .mpy, or of a package's, which is a little more than its machine code."""
-    import os
-
-    path = _folder() + module[len("uqrs") :].replace(".", "/")
-    try:
-        return os.stat(path + ".mpy")[6]
-    except OSError:
-        try:
-            return sum(os.stat(path + "/" + name)[6] for name in os.listdir(path))
-        except OSError:
-            return 0  # unknown, or installed as source
-
-
 def _switch_to_plain() -> None:
     """For good. The two forms are never in sys.modules together, as they cannot share helpers."""
     global _set_aside
-    import os
-
-    if _runs_plain() or "plain" not in os.listdir(_folder()):
+    if _runs_plain() or not code_room.use_twins(_PACKAGES):
         return
-    for package in _PACKAGES:
-        module: Any = sys.modules[package]
-        module.__path__ = _folder() + "/plain/" + package[len("uqrs.") :]
     _set_aside = {
         name: module
         for name, module in sys.modules.items()
         if name.startswith("uqrs.detectors.") and _is_optional(name)
     }
     unload_idle()
-
-
-def _folder() -> str:
-    return __file__.rpartition("/")[0]

@@ -13,7 +13,7 @@ import uqrs
 STAGES = {
     "uqrs": """
         viper arrays
-        clock protocol detectors
+        clock protocol detectors code_room
         trigger analysis front_ends memory
         profile pipeline sources outputs
         profile_check measurement bench
