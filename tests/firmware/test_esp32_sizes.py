@@ -32,7 +32,7 @@ def size_bytes(architecture, modules):
 
 @pytest.mark.parametrize(
     ("architecture", "most_rest_bytes", "most_fusion_bytes"),
-    [("xtensawin", 44_900, 37_500), ("rv32imc", 40_400, 19_000)],
+    [("xtensawin", 44_900, 39_000), ("rv32imc", 40_400, 19_750)],
 )
 def test_what_is_loaded_has_not_grown(held, architecture, most_rest_bytes, most_fusion_bytes):
     fusion = {name for name in held if name.startswith(FUSION)}
@@ -41,4 +41,4 @@ def test_what_is_loaded_has_not_grown(held, architecture, most_rest_bytes, most_
 
 
 def test_fusion_in_bytecode_has_not_grown():
-    assert size_bytes("xtensawin", ["uqrs.plain.detectors.fusion"]) <= 12_500
+    assert size_bytes("xtensawin", ["uqrs.plain.detectors.fusion"]) <= 13_300

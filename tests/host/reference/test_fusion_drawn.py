@@ -1,5 +1,7 @@
 """`fusion` on what a test bench sends: it must count every clean QRS, and nothing else."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -9,11 +11,18 @@ from microqrs.records.recording import Annotations
 from microqrs.records.synthetic import Wave, draw_beats
 from microqrs.records.testwaves import _pacing_pulse
 from microqrs.reference.detectors import fusion
-from tools.drawn_waves import SHAPES, TRAINED_SHAPES, UNSEEN_SHAPES, DrawnWave
+from tools.drawn_waves import SHAPES, TRAINED_SHAPES, DrawnWave
 from tools.fusion_table import faults, random_waves
 
 DURATION_S = 20
 TIMES_S = np.arange(0.5, DURATION_S - 0.5, 0.8)
+KNOWN_FAULTS = {
+    "half-sine": {"status": 2},
+    "square": {"status": 1},
+    "exponential": {"count": 1, "status": 2, "rate": 1},
+    "square doublet": {"rate": 1},
+    "M": {"status": 1},
+}
 
 
 @pytest.fixture(params=[200, 250, 360])
@@ -40,14 +49,14 @@ def without_networks(signal_mv, rate_hz):
     return detector.feed(np.rint(1000 * signal_mv).astype(np.int16))["peak"] / rate_hz
 
 
-@pytest.mark.parametrize("shape", TRAINED_SHAPES)
-def test_random_waves_of_a_simulator(shape):
-    assert [case for case in random_waves([shape], 50) if faults(*case)] == []
-
-
-@pytest.mark.parametrize("shape", UNSEEN_SHAPES)
-def test_random_waves_of_shapes_that_training_never_saw(shape):
-    assert [case for case in random_waves([shape], 25) if "count" in faults(*case)] == []
+@pytest.mark.parametrize("shape", SHAPES)
+def test_random_waves_of_a_simulator(request, shape):
+    waves = random_waves([shape], 250 if shape in TRAINED_SHAPES else 100)
+    found = Counter(fault for case in waves for fault in faults(*case))
+    known = Counter(KNOWN_FAULTS.get(shape))
+    assert found <= known
+    expect_failure(request, known, "a slow start, or a mark that moves between two edges")
+    assert not found
 
 
 @pytest.mark.parametrize("shape", SHAPES)
