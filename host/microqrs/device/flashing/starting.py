@@ -23,7 +23,6 @@ START_TIMEOUT_S = 20.0  # CircuitPython compiles it all first
 WATCH_S = {"micropython": 3.0, "circuitpython": 15.0}  # for a user's program to fail in
 
 _STOP_S = 0.5
-_LISTEN_S = 0.3
 _REMINDER_S = 10.0
 _CTRL_C = b"\x03"
 _CTRL_D = b"\x04"
@@ -53,8 +52,9 @@ def start(
         connection.timeout_s = max(TIMEOUT_S, timeout_s or 0)
         beats = None
         try:
+            # The notices come at once. On a racing emulator, a wait would let the session lapse.
             with Live(connection, raw=False, strict=True) as live:
-                notices = [item.text for item in live.read(_LISTEN_S) if isinstance(item, Notice)]
+                notices = [item.text for item in live.stop() if isinstance(item, Notice)]
             beats = replay_demo(profile, connection) if check else None
         except Mismatch as error:
             if version:
